@@ -1,0 +1,1 @@
+"""Cases: the building, its channels and the method, from TOML or from Python."""

@@ -1,0 +1,261 @@
+"""A whole case, checked for consistency."""
+
+from __future__ import annotations
+
+import json
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
+
+from pydantic import Field, NonNegativeFloat, PrivateAttr, ValidationError, model_validator
+
+from shmkit import limits
+from shmkit.cases.sections import (
+    DESCRIBED,
+    Channel,
+    Damage,
+    FilterSettings,
+    Force,
+    Ground,
+    Sensor,
+    chosen,
+)
+from shmkit.contracts import Adaptation, Discretizer, Excitation, Options, Plugin, Structure
+from shmkit.errors import InputError, unknown
+from shmkit.files import StrPath, decode
+from shmkit.plugins.registry import installed
+from shmkit.plugins.selection import explain, select, validate
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+CaseSource: TypeAlias = "Case | StrPath | Mapping[str, Any] | xr.Dataset"
+
+DEFAULT_UNCERTAINTY = {"stiffness": 0.2, "damping": 0.5}
+_DEFAULT_ADAPTATION = "glr"
+
+
+class Case(Options):
+    """A building, its channels and the method. The keywords are a case file's sections.
+
+    Examples
+    --------
+    >>> case = Case(
+    ...     structure={"type": "shear", "mass": [1e3], "stiffness": [4e4], "damping_ratio": 0.02},
+    ...     ground={"column": "base"},
+    ...     sensors=[{"column": "roof", "floor": 1}],
+    ... )
+    >>> case.updated({"uncertainty.stiffness": 0.05}).uncertainty
+    {'stiffness': 0.05}
+    """
+
+    structure: Annotated[Structure, chosen("structure"), DESCRIBED]
+    """The model, with the values that the filter starts from."""
+    uncertainty: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    """Relative standard deviations of those values, by group; 0 means known."""
+    ground: Ground | None = None
+    """The ground's channel."""
+    forces: tuple[Force, ...] = ()
+    """The channels of measured forces."""
+    sensors: tuple[Sensor, ...] = Field(min_length=1)
+    """The channels of the response."""
+    record: dict[str, Any] = Field(default_factory=dict)
+    """Keywords of `shmkit.read` for this case's files."""
+    discretizer: Annotated[Discretizer, chosen("discretizer"), DESCRIBED]
+    """How the model steps from sample to sample; the structure's default if left out."""
+    adaptation: Annotated[Adaptation, chosen("adaptation"), DESCRIBED]
+    """How changes are found; "glr" if left out."""
+    filter: FilterSettings = Field(default_factory=FilterSettings)
+    """The filter's settings."""
+    excitation: Annotated[Excitation, chosen("excitation"), DESCRIBED] | None = None
+    """The ground motion, for simulation."""
+    damage: tuple[Damage, ...] = ()
+    """The losses, for simulation."""
+    truth: dict[str, Any] = Field(default_factory=dict)
+    """Options of the structure that differ in a simulation from the filter's starting guess."""
+
+    _path: Path | None = PrivateAttr(None)
+
+    def __init__(self, **sections: Any) -> None:
+        try:
+            super().__init__(**sections)
+        except ValidationError as error:
+            raise InputError(explain(type(self), error)) from None
+
+    # Tells pydantic to validate without calling __init__, which would drop the case's folder.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_defaults(cls, data: dict[str, Any]) -> dict[str, Any]:
+        structure = data.get("structure")
+        structure = structure.get("type") if isinstance(structure, Mapping) else structure
+        for entry in installed().entries("structure"):
+            structure = entry.cls if entry.name == structure else structure
+        discretizer = getattr(structure, "default_discretizer", Structure.default_discretizer)
+        data = dict(data)
+        for key, name in {"adaptation": _DEFAULT_ADAPTATION, "discretizer": discretizer}.items():
+            choice = data.get(key) or {}
+            data[key] = {"type": name, **choice} if isinstance(choice, Mapping) else choice
+        return data
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        limits.check_limit(len(self.structure.dofs), limits.DOFS, "degrees of freedom")
+        limits.check_limit(len(self.channels), limits.CHANNELS, "channels")
+        if not self.inputs:
+            raise ValueError("ground is missing: give [ground], [[forces]] or both")
+        for key, placed in {"sensors": self.sensors, "forces": self.forces}.items():
+            for number, channel in enumerate(placed, 1):
+                try:
+                    self.structure.place(channel.place)
+                except InputError as error:
+                    raise ValueError(f"{key}[{number}]: {error}") from None
+        columns = [channel.column for channel in self.channels]
+        for column in columns:
+            if columns.count(column) > 1:
+                raise ValueError(f"column {column!r} is given to more than one channel")
+        parameters = self.structure.parameters
+        groups = {**DEFAULT_UNCERTAINTY, **{p.group or p.kind: 0 for p in parameters}}
+        for group, deviation in self.uncertainty.items():
+            if group not in groups:
+                raise ValueError(f"uncertainty: {unknown('key', group, groups)}")
+            if deviation > 2:
+                raise ValueError(
+                    f"uncertainty.{group}: {deviation:g} is too large; it is relative, so "
+                    "write 0.1 for 10 %"
+                )
+        elements = [p.element for p in parameters if p.kind == "stiffness"]
+        for number, damage in enumerate(self.damage, 1):
+            if damage.element not in elements:
+                raise ValueError(f"damage[{number}]: {unknown('element', damage.element, elements)}")
+        return self
+
+    @property
+    def inputs(self) -> tuple[Channel, ...]:
+        """The ground's channel, if there is one, and then the forces'."""
+        return (self.ground, *self.forces) if self.ground else self.forces
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        """The inputs and then the sensors."""
+        return (*self.inputs, *self.sensors)
+
+    @property
+    def path(self) -> Path | None:
+        """The file that the case was loaded from."""
+        return self._path
+
+    @classmethod
+    def load(cls, source: CaseSource) -> Case:
+        """Return the case in a TOML file, in a mapping of its sections, or behind a result.
+
+        Raises
+        ------
+        InputError
+            Naming the file and the key at fault.
+        """
+        if isinstance(source, Case):
+            return source
+        if (attributes := getattr(source, "attrs", None)) is not None:
+            if "case" not in attributes:
+                raise InputError("this Dataset holds no case: it is not a result of shmkit")
+            return validate(cls, json.loads(attributes["case"]))
+        if isinstance(source, Mapping):
+            return validate(cls, {str(key): value for key, value in source.items()})
+        path = Path(source)
+        return cls._from_file(read_toml(path), path)
+
+    @classmethod
+    def _from_file(cls, sections: Mapping[str, Any], path: Path | None) -> Case:
+        try:
+            case = validate(cls, sections, path.parent if path else None)
+        except InputError as error:
+            raise InputError(f"{path}: {error}" if path else str(error)) from None
+        case._path = path
+        return case
+
+    def updated(self, changes: Mapping[str, Any]) -> Case:
+        """Return a copy with whole sections or dotted keys changed.
+
+        Naming another plugin type drops the old one's options; naming the same type keeps them.
+
+        Parameters
+        ----------
+        changes : mapping
+            For example ``{"adaptation": "fixed", "discretizer.order": 2}``. In a list, a number
+            picks an entry, counted from 1 (``"damage.1.loss"``), and a key without one applies to
+            every entry (``"sensors.noise"``).
+        """
+        sections = _unfolded(self)
+        for key in sorted(changes, key=lambda key: key.count(".")):
+            sections = _assigned(sections, key.split("."), changes[key], key)
+        return self._from_file(sections, self._path)
+
+    def true_structure(self) -> Structure:
+        """Return the structure that a simulation shakes: `structure` with `truth` applied."""
+        folder = self._path.parent if self._path else None
+        try:
+            structure: Structure = select("structure", _unfolded(self.structure) | self.truth, folder)
+        except InputError as error:
+            raise InputError(f"{self._path or 'case'}: truth: {error}") from None
+        return structure
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the whole resolved case as plain data that `load` takes."""
+        return self.model_dump(mode="json", fallback=_plain)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Parse a TOML file in any usual encoding, or raise an `InputError` that names it."""
+    try:
+        limits.check_limit(path.stat().st_size, limits.FILE_BYTES // 100, f"bytes in {path}")
+        return tomllib.loads(decode(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _unfolded(options: Options) -> dict[str, Any]:
+    given = {name: getattr(options, name) for name in options.model_fields_set}
+    return {"type": type(options), **given} if isinstance(options, Plugin) else given
+
+
+def _assigned(node: Any, path: list[str], value: Any, key: str) -> Any:
+    """Return `node` with `value` at `path`; `key` is the whole dotted key, for messages."""
+    if path == ["type"] and isinstance(node, Plugin):
+        path = []
+    if not path:
+        return _rechosen(node, value) if isinstance(node, Plugin) else value
+    if isinstance(node, list | tuple):
+        if not node:
+            raise InputError(f"{key}: the case has no entry to change there")
+        if not path[0].isdigit():
+            return [_assigned(entry, path, value, key) for entry in node]
+        index = int(path[0]) - 1
+        if not 0 <= index < len(node):
+            raise InputError(f"{key}: there are {len(node)} entries, counted from 1")
+        return [*node[:index], _assigned(node[index], path[1:], value, key), *node[index + 1 :]]
+    if isinstance(node, Options):
+        child = getattr(node, path[0]) if path[0] in type(node).model_fields else None
+        return _unfolded(node) | {path[0]: _assigned(child, path[1:], value, key)}
+    if node is not None and not isinstance(node, Mapping):
+        raise InputError(f"{key}: {node!r} has no key {path[0]!r}")
+    node = dict(node or {})
+    return node | {path[0]: _assigned(node.get(path[0]), path[1:], value, key)}
+
+
+def _rechosen(current: Plugin, choice: Any) -> Any:
+    if not isinstance(choice, str | Mapping):
+        return choice
+    options = {"type": choice} if isinstance(choice, str) else dict(choice)
+    name = installed().name_of(current)
+    if options.get("type", name) != name:
+        return options
+    return _unfolded(current) | options | {"type": type(current)}

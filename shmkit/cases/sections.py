@@ -1,0 +1,152 @@
+"""The sections of a case that are not plugins."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PositiveFloat,
+    ValidationInfo,
+    model_validator,
+)
+
+from shmkit.contracts import Engine, Excitation, Options
+from shmkit.plugins.selection import describe, select
+
+Quantity = Literal["acceleration", "relative-acceleration", "velocity", "displacement"]
+
+
+def _selector(kind: str) -> Callable[[Any, ValidationInfo], Any]:
+    return lambda choice, info: select(kind, choice, (info.context or {}).get("folder"))
+
+
+def chosen(kind: str) -> PlainValidator:
+    """Return the annotation of a field that takes any way of choosing a plugin of `kind`."""
+    return PlainValidator(_selector(kind))
+
+
+DESCRIBED = PlainSerializer(describe)
+
+
+class Channel(Options):
+    """A column of the record."""
+
+    column: str = Field(min_length=1)
+    """The channel's name in the record."""
+    noise: PositiveFloat | None = None
+    """RMS of its noise in SI units, after scaling; learned if left out."""
+    units: str | None = None
+    """Units of the file's numbers after `scale`, such as "g"."""
+    scale: float = 1.0
+    """Factor on the file's numbers: a calibration, or −1 for a reversed sensor."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def quantity(self) -> str:
+            """What the channel measures."""
+
+    @model_validator(mode="after")
+    def _check_scale(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("scale must not be 0")
+        return self
+
+
+class Ground(Channel):
+    """The measured acceleration of the ground."""
+
+    @property
+    def quantity(self) -> str:
+        """What the channel measures."""
+        return "acceleration"
+
+
+class PlacedChannel(Channel):
+    """A channel at one place on the structure."""
+
+    floor: int | None = Field(None, ge=1, strict=True)
+    """The floor; 1 is the first above the ground."""
+    tmd: int | None = Field(None, ge=1, strict=True)
+    """The tuned mass damper, counted from 1."""
+    dof: str | None = None
+    """The label of a degree of freedom."""
+
+    @model_validator(mode="after")
+    def _check_place(self) -> Self:
+        if [self.floor, self.tmd, self.dof].count(None) != 2:
+            raise ValueError("give exactly one of floor, tmd and dof")
+        return self
+
+    @property
+    def place(self) -> str:
+        """The label of the place, such as ``"floor_2"``."""
+        if self.dof is not None:
+            return self.dof
+        return f"floor_{self.floor}" if self.floor else f"tmd_{self.tmd}"
+
+
+class Sensor(PlacedChannel):
+    """A measured response."""
+
+    quantity: Quantity = "acceleration"
+    """Acceleration is absolute; the others are relative to the ground."""
+
+
+class Force(PlacedChannel):
+    """A measured force, from a shaker or a hammer."""
+
+    excitation: Annotated[Excitation, chosen("excitation"), DESCRIBED] | None = None
+    """The force in N, for simulation."""
+
+    @property
+    def quantity(self) -> str:
+        """What the channel measures."""
+        return "force"
+
+
+class Damage(Options):
+    """A loss of stiffness, for simulation."""
+
+    time: float = Field(ge=0)
+    """When it begins, in s."""
+    element: str
+    """Where, such as "storey_1"."""
+    loss: float = Field(lt=1)
+    """The share of the element's remaining stiffness that is lost."""
+    duration: float = Field(0.0, ge=0)
+    """The time over which it grows, in s; 0 is abrupt."""
+
+
+class FilterSettings(Options):
+    """The filter. Giving both covariances selects the paper's, which adds and learns nothing."""
+
+    engine: Annotated[Engine, chosen("engine"), DESCRIBED] = Field(
+        default_factory=lambda: select("engine", "filterpy")
+    )
+    """The code that predicts and corrects."""
+    alpha: float = Field(1e-3, ge=1e-4, le=1)
+    """The spread of the sigma points."""
+    beta: float = Field(2.0, ge=0)
+    """The extra weight of the central sigma point in the covariance."""
+    kappa: float = 0.0
+    """The secondary scaling of the sigma points."""
+    initial_covariance: PositiveFloat | None = None
+    """P₀: the variance of every state at the start."""
+    process_covariance: float | None = Field(None, ge=0)
+    """Q: the variance added to every state in each step."""
+    stiffness_scale: PositiveFloat = 1.0
+    """N/m per unit of stiffness in these covariances: 1000 for kN/m."""
+
+    @model_validator(mode="after")
+    def _check_covariances(self) -> Self:
+        if (self.initial_covariance is None) != (self.process_covariance is None):
+            raise ValueError("give both initial_covariance and process_covariance, or neither")
+        return self
+
+    @property
+    def is_papers(self) -> bool:
+        """Whether the covariances are given, as in the paper."""
+        return self.initial_covariance is not None

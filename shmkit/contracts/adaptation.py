@@ -1,0 +1,74 @@
+"""The contract of an adaptation strategy."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
+
+from shmkit.contracts.base import Array, Plugin
+from shmkit.contracts.values import Step, Stretch, Verdict
+
+if TYPE_CHECKING:
+    from shmkit.estimation.filter import Filter
+
+Memory = dict[str, Any]
+"""What a strategy keeps between steps, to change in place.
+
+Checkpoints store it, so it may hold only numbers, strings, None, arrays, `Belief`, `Sample` and
+`Event`, and lists, tuples and string-keyed dicts of these.
+"""
+
+
+class Adaptation(Plugin):
+    """A rule that watches the filter's steps and reacts when stiffness changes.
+
+    To try something out, call ``ukf.step(belief, sample)``: it has no side effects. To decide
+    late, keep an earlier belief and the samples since in the memory, and step through them again.
+    """
+
+    def start(self, ukf: Filter) -> Memory:
+        """Return the memory that a run begins with."""
+        return {}
+
+    @abstractmethod
+    def review(self, step: Step, ukf: Filter, memory: Memory) -> Verdict:
+        """Judge the step just taken.
+
+        Parameters
+        ----------
+        step : Step
+        ukf : Filter
+            Takes trial steps, and knows where each element is in a belief.
+        memory : dict
+            What `start` returned, as earlier calls left it.
+
+        Returns
+        -------
+        Verdict
+        """
+
+    def conclude(self, ukf: Filter, memory: Memory) -> Verdict | None:
+        """Settle whatever is undecided when the record ends."""
+        return None
+
+
+class TriggeredAdaptation(Adaptation):
+    """A strategy that sleeps until a statistic of a single step reaches its threshold.
+
+    Steps below the threshold need no call of their own, so an engine may take many at once.
+    """
+
+    @abstractmethod
+    def trigger(self, steps: Step | Stretch, ukf: Filter) -> tuple[Array | float, Array | float]:
+        """Return the statistic and its threshold; sensors lie along the last axis."""
+
+    @abstractmethod
+    def respond(self, step: Step, ukf: Filter) -> Verdict:
+        """React to a step that reached the threshold; its statistic and limit are filled in."""
+
+    def review(self, step: Step, ukf: Filter, memory: Memory) -> Verdict:
+        """Call `respond` if `trigger` reaches its threshold."""
+        statistic, threshold = map(float, self.trigger(step, ukf))
+        if statistic >= threshold > 0:
+            return self.respond(step, ukf)._replace(statistic=statistic, threshold=threshold)
+        return Verdict(statistic, threshold)

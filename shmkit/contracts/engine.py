@@ -1,0 +1,77 @@
+"""The contract of the code that predicts and corrects."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from shmkit.contracts.base import Array, Plugin
+from shmkit.contracts.values import Belief, Sample, Step, Stretch
+
+if TYPE_CHECKING:
+    from shmkit.estimation.model import Model
+
+
+class SigmaPoints(NamedTuple):
+    """The settings of van der Merwe's scaled sigma points."""
+
+    alpha: float
+    beta: float
+    kappa: float
+
+
+class Kernel(ABC):
+    """An engine made ready for one model. Its calls have no side effects."""
+
+    @abstractmethod
+    def step(self, belief: Belief, sample: Sample, process: Array, sensor: Array) -> Step:
+        """Predict, add the process noise, redraw the sigma points, and correct.
+
+        Parameters
+        ----------
+        belief : Belief
+            Its ``learned`` passes on unchanged.
+        sample : Sample
+            A reading that is NaN is left out.
+        process : ndarray, shape (n, n)
+            ``Q``.
+        sensor : ndarray, shape (sensors, sensors)
+            ``R``.
+
+        Returns
+        -------
+        Step
+
+        Raises
+        ------
+        numpy.linalg.LinAlgError
+            If a covariance is not positive definite.
+        """
+
+    def run(self, belief: Belief, samples: Sample, process: Array, sensor: Array) -> Stretch:
+        """Take a `step` for each row of `samples`, with constant noise."""
+        rows = []
+        for fields in zip(*samples, strict=True):
+            step = self.step(belief, Sample(*fields), process, sensor)
+            belief = step.after
+            rows.append(
+                (
+                    belief.mean,
+                    belief.covariance.diagonal().copy(),
+                    step.innovation,
+                    step.innovation_covariance.diagonal(),
+                    step.sensor_variance,
+                    step.nis,
+                )
+            )
+        return Stretch(belief, *map(np.array, zip(*rows, strict=True)))
+
+
+class Engine(Plugin):
+    """An implementation of the unscented Kalman filter's step."""
+
+    @abstractmethod
+    def prepare(self, model: Model, points: SigmaPoints) -> Kernel:
+        """Return the kernel for `model`; raise `InputError` if this engine cannot run it."""

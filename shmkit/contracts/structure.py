@@ -1,0 +1,250 @@
+"""The contract of a structural model."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shmkit.contracts.base import Array, Plugin
+from shmkit.errors import InputError, unknown
+
+
+class Parameter(NamedTuple):
+    """A positive property of one element, which the filter may identify.
+
+    Attributes
+    ----------
+    element : str
+        Where it is, such as ``"storey_1"``.
+    kind : str
+        ``"stiffness"``, ``"damping"`` or a name of the structure's own. It names the variable in
+        results. Only stiffness is watched for damage.
+    value : float
+        The nominal value, in `units`.
+    units : str
+        SI units, such as ``"N/m"``.
+    group : str
+        The key of ``[uncertainty]`` that applies; the kind if empty.
+    """
+
+    element: str
+    kind: str
+    value: float
+    units: str
+    group: str = ""
+
+
+class Modes(NamedTuple):
+    """The undamped modes of a structure, ascending.
+
+    Attributes
+    ----------
+    frequency : ndarray, shape (modes,)
+        Natural frequencies in Hz.
+    damping_ratio : ndarray, shape (modes,)
+        Each mode's share of critical damping, coupling between modes neglected.
+    shape : ndarray, shape (dofs, modes)
+        Mode shapes of unit modal mass, in kg^-1/2.
+    """
+
+    frequency: Array
+    damping_ratio: Array
+    shape: Array
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    """A system matrix that is affine in the parameters: ``A = fixed + left·diag(θ[owner])·right``.
+
+    The factors let one matrix product serve sigma points that each have their own ``θ``.
+
+    Attributes
+    ----------
+    fixed : ndarray, shape (states, states)
+    left : ndarray, shape (states, rank)
+    right : ndarray, shape (rank, states)
+    owner : ndarray of int, shape (rank,)
+        The index of the parameter that scales each rank-one term.
+    """
+
+    fixed: Array
+    left: Array
+    right: Array
+    owner: NDArray[np.intp]
+
+    def matrix(self, parameters: Array) -> Array:
+        """Return ``A`` for parameter values of shape (parameters,)."""
+        return self.fixed + (self.left * parameters[self.owner]) @ self.right
+
+
+class Structure(Plugin):
+    """A model ``M q̈ + r(q, q̇, z; θ) = −M ι a_g + f`` with ``q`` relative to the ground.
+
+    The states are the displacements ``q``, the velocities ``q̇`` and any extra states ``z``, in
+    that order. Arrays of states and parameters have one column per sigma point. shmkit adds the
+    loads, and derives every sensor's output from `derivative`. For a linear model, subclass
+    `LinearStructure`.
+    """
+
+    default_discretizer: ClassVar[str] = "runge-kutta"
+
+    @property
+    @abstractmethod
+    def dofs(self) -> tuple[str, ...]:
+        """Labels of the degrees of freedom. A sensor's ``floor = 2`` means ``"floor_2"``."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Everything that may be identified, in the order `derivative` expects."""
+
+    @property
+    @abstractmethod
+    def mass_matrix(self) -> Array:
+        """``M`` in kg, shape (dofs, dofs)."""
+
+    @property
+    def extra_states(self) -> tuple[str, ...]:
+        """Labels of the states after the velocities. They are zero at rest, and in metres."""
+        return ()
+
+    @property
+    def influence(self) -> Array:
+        """``ι``: each degree of freedom's motion when the ground moves by one metre."""
+        return np.ones(len(self.dofs))
+
+    @property
+    def linear_system(self) -> LinearSystem | None:
+        """The system matrix, if the model is linear."""
+        return None
+
+    @abstractmethod
+    def derivative(self, states: Array, parameters: Array) -> Array:
+        """Return the states' rate of change without loads.
+
+        Parameters
+        ----------
+        states : ndarray, shape (states, points)
+        parameters : ndarray, shape (parameters, points)
+            In SI units.
+
+        Returns
+        -------
+        ndarray, shape (states, points)
+            A new array: ``q̇``, ``−M⁻¹ r`` and ``ż``.
+        """
+
+    @abstractmethod
+    def stiffness_matrix(self, parameters: Array) -> Array:
+        """Return the stiffness for small motions about rest.
+
+        Parameters
+        ----------
+        parameters : ndarray, shape (parameters, points)
+
+        Returns
+        -------
+        ndarray, shape (points, dofs, dofs)
+            In N/m.
+        """
+
+    def drifts(self) -> dict[str, Array]:
+        """Return, by element, the weights on the displacements that give its deformation."""
+        return {}
+
+    def place(self, label: str) -> Array:
+        """Return the weights on the degrees of freedom of a sensor or force at `label`."""
+        if label not in self.dofs:
+            raise InputError(unknown("place", label, self.dofs))
+        return np.eye(len(self.dofs))[self.dofs.index(label)]
+
+    @property
+    def state_count(self) -> int:
+        """The number of states."""
+        return 2 * len(self.dofs) + len(self.extra_states)
+
+    @property
+    def nominal(self) -> Array:
+        """The parameters' nominal values, shape (parameters,)."""
+        return np.array([parameter.value for parameter in self.parameters], dtype=float)
+
+    def small_motion_matrix(self) -> Array:
+        """Return the nominal system matrix of displacements and velocities about rest."""
+        count = len(self.dofs)
+        speed = 1e-9
+        moving = speed * np.eye(self.state_count, count, -count)
+        rates = self.derivative(moving, np.tile(self.nominal[:, None], count)) / speed
+        stiffness = self.stiffness_matrix(self.nominal[:, None])[0]
+        restoring = -np.linalg.solve(self.mass_matrix, stiffness)
+        return np.block([[0 * restoring, np.eye(count)], [restoring, rates[count : 2 * count]]])
+
+    def frequencies(self, parameters: Array) -> Array:
+        """Return undamped frequencies in Hz, shape (points, modes), for columns of parameters."""
+        whiten = np.linalg.inv(np.linalg.cholesky(self.mass_matrix))
+        squares = np.linalg.eigvalsh(whiten @ self.stiffness_matrix(parameters) @ whiten.T)
+        frequencies: Array = np.sqrt(np.maximum(squares, 0)) / (2 * np.pi)
+        return frequencies
+
+    def modes(self) -> Modes:
+        """Return the frequencies, damping ratios and shapes of the nominal structure."""
+        count = len(self.dofs)
+        whiten = np.linalg.inv(np.linalg.cholesky(self.mass_matrix))
+        stiffness = self.stiffness_matrix(self.nominal[:, None])[0]
+        squares, vectors = np.linalg.eigh(whiten @ stiffness @ whiten.T)
+        shape = whiten.T @ vectors
+        shape *= np.sign(shape[np.abs(shape).argmax(axis=0), np.arange(count)])
+        damping = -self.mass_matrix @ self.small_motion_matrix()[count:, count:]
+        omega = np.sqrt(squares)
+        return Modes(omega / (2 * np.pi), np.diag(shape.T @ damping @ shape) / (2 * omega), shape)
+
+
+class LinearStructure(Structure):
+    """A model ``M q̈ + C q̇ + K q = −M ι a_g + f`` whose ``K`` and ``C`` are sums of terms.
+
+    Parameter ``j`` contributes ``θ_j·B_jᵀB_j`` to ``K`` if its kind is ``"stiffness"``, and to
+    ``C`` if it is ``"damping"``. For a spring between two points, ``B_j`` is the single row that
+    gives its elongation.
+    """
+
+    default_discretizer: ClassVar[str] = "exact"
+
+    @abstractmethod
+    def factors(self) -> Sequence[Array]:
+        """Return ``B_j`` of shape (rank, dofs) for each parameter, in their order."""
+
+    def fixed_matrices(self) -> tuple[Array, Array]:
+        """Return the parts of ``K`` (N/m) and ``C`` (N·s/m) that no parameter scales."""
+        zero = np.zeros_like(self.mass_matrix)
+        return zero, zero
+
+    @cached_property
+    def linear_system(self) -> LinearSystem:
+        """The system matrix, built from `factors` and `fixed_matrices`."""
+        count = len(self.dofs)
+        factors = self.factors()
+        rows = np.vstack(factors)
+        owner = np.repeat(np.arange(len(factors)), [len(factor) for factor in factors])
+        is_spring = np.array([p.kind == "stiffness" for p in self.parameters])[owner, None]
+        push = np.vstack([np.zeros((count, count)), -np.linalg.inv(self.mass_matrix)])
+        fixed = np.eye(2 * count, k=count) + push @ np.hstack(self.fixed_matrices())
+        right = np.hstack([rows * is_spring, rows * ~is_spring])
+        return LinearSystem(fixed, push @ rows.T, right, owner)
+
+    def derivative(self, states: Array, parameters: Array) -> Array:
+        """Return ``A(θ)·x`` for each column."""
+        system = self.linear_system
+        forces = parameters[system.owner] * (system.right @ states)
+        return system.fixed @ states + system.left @ forces
+
+    def stiffness_matrix(self, parameters: Array) -> Array:
+        """Return ``K(θ)`` in N/m for each column."""
+        system, count = self.linear_system, len(self.dofs)
+        rows = system.right[:, :count]
+        springs = rows.any(axis=1)
+        rows, values = rows[springs], parameters[system.owner[springs]]
+        stiffness: Array = self.fixed_matrices()[0] + (rows.T * values.T[:, None, :]) @ rows
+        return stiffness

@@ -1,0 +1,191 @@
+"""The immutable values that pass between the loop, engines and adaptation strategies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from shmkit.contracts.base import Array
+
+_NOTHING = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Belief:
+    """What the filter knows at one instant. Never change its arrays in place.
+
+    Attributes
+    ----------
+    mean : ndarray, shape (n,)
+        The structure's states, the identified parameters and the channels' offsets.
+    covariance : ndarray, shape (n, n)
+    learned : ndarray
+        What has been learned of the noise; only the filter reads it.
+    """
+
+    mean: Array
+    covariance: Array
+    learned: Array = field(default_factory=lambda: _NOTHING)
+
+    def shifted(self, index: int | list[int], amount: float | Array) -> Self:
+        """Return a copy with `amount` added to the mean at `index`."""
+        mean = self.mean.copy()
+        mean[index] += amount
+        return replace(self, mean=mean)
+
+    def widened(self, index: int | list[int], variance: float | Array) -> Self:
+        """Return a copy with `variance` added to the variance at `index`."""
+        covariance = self.covariance.copy()
+        covariance[index, index] += variance
+        return replace(self, covariance=covariance)
+
+    def reopened(self, index: int, variance: float) -> Self:
+        """Return a copy whose variance at `index` is `variance`, unless it is larger already.
+
+        Lowering a correlated variance could leave the covariance indefinite.
+        """
+        return self.widened(index, max(variance - self.covariance[index, index], 0.0))
+
+
+class Sample(NamedTuple):
+    """The data of one step. With a leading axis on every field, it holds a run of steps.
+
+    Attributes
+    ----------
+    time : float
+        At the step's end, in s.
+    inputs : ndarray, shape (len(WINDOW), inputs)
+        The input samples around the step, gaps bridged.
+    readings : ndarray, shape (sensors,)
+        NaN where a sensor is missing or faulty.
+    input_doubt : ndarray, shape (inputs,)
+        The variance of each input's error beyond its noise: interpolation and bridged gaps.
+    power : ndarray, shape (sensors,)
+        Each sensor's recent mean square.
+    """
+
+    time: float
+    inputs: Array
+    readings: Array
+    input_doubt: Array
+    power: Array
+
+
+class Linearization(NamedTuple):
+    """How small errors pass through a step.
+
+    An error ``e`` in the belief before the step gives the innovation
+    ``sensitivity @ transition @ e``, of which `gain` is corrected.
+
+    Attributes
+    ----------
+    transition : ndarray, shape (n, n)
+    sensitivity : ndarray, shape (sensors, n)
+        Rows of missing sensors are zero.
+    gain : ndarray, shape (n, sensors)
+        Columns of missing sensors are zero.
+    """
+
+    transition: Array
+    sensitivity: Array
+    gain: Array
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Step:
+    """One prediction and correction.
+
+    Attributes
+    ----------
+    before, after : Belief
+        The corrected beliefs at the previous sample and at this one.
+    sample : Sample
+    innovation : ndarray, shape (sensors,)
+        Reading minus prediction; NaN for a missing sensor.
+    innovation_covariance : ndarray, shape (sensors, sensors)
+        A missing sensor has the row and column of the identity.
+    sensor_variance : ndarray, shape (sensors,)
+        The diagonal of the ``R`` that was used.
+    nis : float
+        The normalized innovation squared, ``eᵀS⁻¹e``, over the sensors present.
+    linearize : callable
+        Returns the step's `Linearization`.
+    """
+
+    before: Belief
+    after: Belief
+    sample: Sample
+    innovation: Array
+    innovation_covariance: Array
+    sensor_variance: Array
+    nis: float
+    linearize: Callable[[], Linearization]
+
+    @property
+    def log_likelihood(self) -> float:
+        """The log density of the readings given `before`, up to a constant."""
+        return -0.5 * float(self.nis + np.linalg.slogdet(self.innovation_covariance)[1])
+
+
+class Stretch(NamedTuple):
+    """Consecutive steps without adaptation, as arrays with one row per step.
+
+    Attributes
+    ----------
+    after : Belief
+        The belief after the last step.
+    mean, variance : ndarray, shape (steps, n)
+    innovation, innovation_variance, sensor_variance : ndarray, shape (steps, sensors)
+    nis : ndarray, shape (steps,)
+    """
+
+    after: Belief
+    mean: Array
+    variance: Array
+    innovation: Array
+    innovation_variance: Array
+    sensor_variance: Array
+    nis: Array
+
+
+class Event(NamedTuple):
+    """A change of stiffness. Reporting the same element and onset again revises the event.
+
+    Attributes
+    ----------
+    element : str
+    onset : float
+        When the change is estimated to have happened, in s.
+    change, change_std : float
+        The relative change (−0.1 is a 10 % loss) and its standard deviation.
+    alternatives : tuple of str
+        Other elements that the data do not rule out as the place.
+    time : float
+        When it was first reported, in s. The monitoring loop fills it in.
+    """
+
+    element: str
+    onset: float
+    change: float
+    change_std: float
+    alternatives: tuple[str, ...] = ()
+    time: float = float("nan")
+
+
+class Verdict(NamedTuple):
+    """A strategy's answer to one step.
+
+    Attributes
+    ----------
+    statistic, threshold : float
+        Stored in the result as ``trigger`` and ``threshold``.
+    belief : Belief or None
+        Replaces the step's ``after``.
+    events : tuple of Event
+    """
+
+    statistic: float
+    threshold: float
+    belief: Belief | None = None
+    events: tuple[Event, ...] = ()

@@ -1,0 +1,57 @@
+"""The errors and the warning that shmkit raises on purpose."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class ShmkitError(Exception):
+    """Base of every error whose message is meant for the user."""
+
+
+class InputError(ShmkitError, ValueError):
+    """A case, record or option cannot be used; the message names the cause."""
+
+
+class DivergenceError(ShmkitError):
+    """The filter broke down; the message says when, and what to try.
+
+    Attributes
+    ----------
+    result : xarray.Dataset or None
+        What had been estimated until then.
+    """
+
+    result: xr.Dataset | None = None
+
+
+class ShmkitWarning(UserWarning):
+    """Something the user should know that does not stop the work."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Word the refusal of a name, with the nearest known one and all the others.
+
+    Parameters
+    ----------
+    what : str
+        What the name should have been, such as ``"column"``.
+    name : str
+        The name that was given.
+    known : iterable of str
+        The names that would do.
+
+    Returns
+    -------
+    str
+        The message.
+    """
+    names = list(known)
+    nearest = difflib.get_close_matches(name, names, n=1)
+    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    return f"unknown {what} {name!r}{hint}; known: {', '.join(names) or 'none'}"

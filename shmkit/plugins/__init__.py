@@ -1,0 +1,1 @@
+"""Finding plugins: the hooks they implement, and the registry that calls them."""
