@@ -1,8 +1,7 @@
 """The immutable values that pass between the loop, engines and adaptation strategies."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from shmkit.contracts.base import Array
 _NOTHING = np.empty(0)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Belief:
+class Belief(NamedTuple):
     """What the filter knows at one instant. Never change its arrays in place.
 
     Attributes
@@ -26,21 +24,25 @@ class Belief:
 
     mean: Array
     covariance: Array
-    learned: Array = field(default_factory=lambda: _NOTHING)
+    learned: Array = _NOTHING
 
-    def shifted(self, index: int | list[int], amount: float | Array) -> Self:
+    def shifted(self, index: int | list[int], amount: float | Array) -> "Belief":
         """Return a copy with `amount` added to the mean at `index`."""
         mean = self.mean.copy()
         mean[index] += amount
-        return replace(self, mean=mean)
+        return self._replace(mean=mean)
 
-    def widened(self, index: int | list[int], variance: float | Array) -> Self:
+    def with_covariance(self, covariance: Array) -> "Belief":
+        """Return a copy with another covariance."""
+        return self._replace(covariance=covariance)
+
+    def widened(self, index: int | list[int], variance: float | Array) -> "Belief":
         """Return a copy with `variance` added to the variance at `index`."""
         covariance = self.covariance.copy()
         covariance[index, index] += variance
-        return replace(self, covariance=covariance)
+        return self.with_covariance(covariance)
 
-    def reopened(self, index: int, variance: float) -> Self:
+    def reopened(self, index: int, variance: float) -> "Belief":
         """Return a copy whose variance at `index` is `variance`, unless it is larger already.
 
         Lowering a correlated variance could leave the covariance indefinite.
@@ -92,8 +94,7 @@ class Linearization(NamedTuple):
     gain: Array
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Step:
+class Step(NamedTuple):
     """One prediction and correction.
 
     Attributes
@@ -185,7 +186,7 @@ class Verdict(NamedTuple):
     events : tuple of Event
     """
 
-    statistic: float
-    threshold: float
+    statistic: float = float("nan")
+    threshold: float = float("nan")
     belief: Belief | None = None
     events: tuple[Event, ...] = ()

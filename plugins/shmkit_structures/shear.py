@@ -1,0 +1,95 @@
+"""A chain of storeys with tuned mass dampers."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from shmkit.contracts import Array, LinearStructure, Parameter
+from shmkit.limits import DOFS, check_limit
+from shmkit_structures.tmd import Tmd
+
+
+class Shear(LinearStructure):
+    """Rigid floors joined by storey springs and dashpots, with any tuned mass dampers."""
+
+    mass: tuple[PositiveFloat, ...] = Field(min_length=1)
+    """Floor masses in kg, lowest first."""
+    stiffness: tuple[PositiveFloat, ...]
+    """Storey stiffnesses in N/m."""
+    damping: tuple[NonNegativeFloat, ...] | None = None
+    """Storey dashpots in N·s/m."""
+    damping_ratio: float | None = Field(None, ge=0, lt=1)
+    """In place of dashpots: the first mode's ratio, by dashpots in proportion to stiffness."""
+    tmd: tuple[Tmd, ...] = ()
+    """Tuned mass dampers: floor, mass, and stiffness and damping or tuning and mode."""
+
+    @model_validator(mode="after")
+    def _check_lists(self) -> Self:
+        storeys = len(self.mass)
+        check_limit(storeys + len(self.tmd), DOFS, "degrees of freedom")
+        if (self.damping is None) == (self.damping_ratio is None):
+            raise ValueError("give either damping or damping_ratio")
+        for name, values in {"stiffness": self.stiffness, "damping": self.damping}.items():
+            if values is not None and len(values) != storeys:
+                raise ValueError(f"{name} has {len(values)} values, but mass has {storeys}")
+        for number, tmd in enumerate(self.tmd, 1):
+            for name, value in {"floor": tmd.floor, "mode": tmd.mode}.items():
+                if value > storeys:
+                    raise ValueError(
+                        f"tmd[{number}]: {name} {value} does not exist; there are {storeys} storeys"
+                    )
+        return self
+
+    @cached_property
+    def dofs(self) -> tuple[str, ...]:
+        """The floors, then the dampers."""
+        return self._labels("floor")
+
+    @property
+    def mass_matrix(self) -> Array:
+        """The masses on a diagonal, in kg."""
+        return np.diag([*self.mass, *(tmd.mass for tmd in self.tmd)])
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The stiffness of every storey and damper, then their damping."""
+        links = [*zip(self.stiffness, self._dashpots(), strict=True), *map(self._link, self.tmd)]
+        groups = [""] * len(self.mass) + ["tmd_"] * len(self.tmd)
+        return tuple(
+            Parameter(element, kind, link[column], units, group + kind)
+            for column, (kind, units) in enumerate([("stiffness", "N/m"), ("damping", "N s/m")])
+            for element, link, group in zip(self._labels("storey"), links, groups, strict=True)
+        )
+
+    def drifts(self) -> dict[str, Array]:
+        """Return each storey's drift and each damper's stroke, as weights on the floors."""
+        rows = np.eye(len(self.dofs))
+        below = [*range(len(self.mass)), *(tmd.floor for tmd in self.tmd)]
+        for row, floor in zip(rows, below, strict=True):
+            if floor:
+                row[floor - 1] = -1
+        return dict(zip(self._labels("storey"), rows, strict=True))
+
+    def factors(self) -> list[Array]:
+        """Return the drifts, for the springs and again for the dashpots."""
+        return 2 * [row[None] for row in self.drifts().values()]
+
+    def _labels(self, stem: str) -> tuple[str, ...]:
+        counts = {stem: len(self.mass), "tmd": len(self.tmd)}
+        return tuple(f"{name}_{i + 1}" for name, count in counts.items() for i in range(count))
+
+    def _bare(self) -> "Shear":
+        return Shear(mass=self.mass, stiffness=self.stiffness, damping=(0.0,) * len(self.mass))
+
+    def _dashpots(self) -> tuple[float, ...]:
+        if self.damping is not None:
+            return self.damping
+        factor = (self.damping_ratio or 0.0) / (np.pi * float(self._bare().modes().frequency[0]))
+        return tuple(factor * stiffness for stiffness in self.stiffness)
+
+    def _link(self, tmd: Tmd) -> tuple[float, float]:
+        if tmd.stiffness is None or tmd.damping is None:
+            return tmd.tuned(self._bare().modes())
+        return tmd.stiffness, tmd.damping

@@ -1,0 +1,36 @@
+"""``shmkit plugins``."""
+
+from typing import Annotated, Any
+
+import typer
+
+
+def plugins(
+    kind: Annotated[str | None, typer.Argument(help="Only this kind, such as adaptation.")] = None,
+) -> None:
+    """List what is installed, from where, with its options."""
+    from shmkit.cli.terminal import say
+    from shmkit.errors import InputError, unknown
+    from shmkit.plugins.registry import KINDS, installed
+
+    if kind is not None and kind.removesuffix("s") not in KINDS:
+        raise InputError(unknown("kind", kind, KINDS))
+    for each in [kind.removesuffix("s")] if kind else KINDS:
+        say(f"{each.capitalize()}s")
+        for name, cls, origin in installed().entries(each):
+            say(f"  {name}  [{origin}]")
+            say(f"      {_first_line(cls.__doc__)}")
+            for option, field in cls.model_fields.items():
+                say(f"      {option}{_default(field)}: {_first_line(field.description)}")
+        say("")
+
+
+def _first_line(text: str | None) -> str:
+    return " ".join((text or "").strip().partition("\n\n")[0].split())
+
+
+def _default(field: Any) -> str:
+    if field.is_required():
+        return " (required)"
+    value = field.get_default(call_default_factory=True)
+    return "" if value in (None, ()) else f" = {value!r}"
