@@ -4,8 +4,8 @@ from shmkit.contracts.adaptation import Adaptation, Memory, TriggeredAdaptation
 from shmkit.contracts.base import Array, CasePath, Options, Plugin
 from shmkit.contracts.discretizer import WINDOW, Discretizer, Series, Stepper
 from shmkit.contracts.engine import Engine, Kernel, SigmaPoints
-from shmkit.contracts.excitation import Excitation
-from shmkit.contracts.reader import Reader
+from shmkit.contracts.excitation import Excitation, RecordedExcitation
+from shmkit.contracts.reader import Reader, Trace
 from shmkit.contracts.showcase import Progress, Showcase
 from shmkit.contracts.structure import LinearStructure, LinearSystem, Modes, Parameter, Structure
 from shmkit.contracts.values import Belief, Event, Linearization, Sample, Step, Stretch, Verdict
@@ -31,6 +31,7 @@ __all__ = [
     "Plugin",
     "Progress",
     "Reader",
+    "RecordedExcitation",
     "Sample",
     "Series",
     "Showcase",
@@ -39,6 +40,7 @@ __all__ = [
     "Stepper",
     "Stretch",
     "Structure",
+    "Trace",
     "TriggeredAdaptation",
     "Verdict",
 ]

@@ -1,0 +1,219 @@
+"""A case's channels as plain arrays in SI units, from files or from data in memory."""
+
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from shmkit import limits
+from shmkit.cases.case import Case
+from shmkit.contracts import Array
+from shmkit.errors import InputError
+from shmkit.files import StrPath
+from shmkit.records.aligning import aligned
+from shmkit.records.formats import naming
+from shmkit.records.matching import match_channels
+from shmkit.records.names import Label, find, header_labels, is_time_name, time_units_in
+from shmkit.records.reading import as_paths, name_of, read_channels, read_options, timed
+from shmkit.records.timing import even_grid
+from shmkit.records.units import UNKNOWN, parse_units
+
+RecordSource: TypeAlias = StrPath | Iterable[StrPath] | xr.Dataset | Mapping[str, Any]
+"""Files, a Dataset, a pandas DataFrame, or a mapping of arrays."""
+
+
+def case_table(case: Case, source: RecordSource) -> tuple[Array, Array]:
+    """Return the times and the values of a case's channels in a whole record.
+
+    Parameters
+    ----------
+    case : Case
+    source : path-like, several of them, xarray.Dataset, pandas.DataFrame or mapping of arrays
+        Variables that the case does not name are never read.
+
+    Returns
+    -------
+    time : ndarray, shape (samples,)
+        Evenly spaced, in s.
+    values : ndarray, shape (samples, channels)
+        In the order of ``case.channels`` and in SI units; NaN where missing or infinite.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, ambiguous or of another quantity, or time is not even.
+    """
+    with naming(f"{case.path or 'case'}: record"):
+        settings = read_options(case.record)
+    if not _is_labelled(source):
+        paths = as_paths(source)
+        found = read_channels(paths, case.record)
+        with naming(name_of(paths)):
+            positions, factors = match_channels(case, [each.label for each in found])
+            traces = timed([found[position] for position in positions], settings)
+            grid, _, columns = aligned(traces, settings.resample)
+            return grid.time, _checked(case, _stacked(columns, factors))
+    with naming("record"):
+        time, values = _labelled(case, source, dates_from_first=True)
+        limits.check_limit(len(values), limits.SAMPLES, "samples")
+        if time is None:
+            if settings.dt is None:
+                raise InputError("there is no time: add a 'time' column, or give dt in [record]")
+            time = settings.dt * np.arange(len(values))
+        steps = np.diff(time)
+        if not (len(steps) and np.ptp(steps) < 1e-6 * steps[0]):
+            grid = even_grid(time, settings.dt)
+            time, values = grid.time, grid.filled(values)
+        return time, _checked(case, values)
+
+
+def chunk_table(case: Case, chunk: Any) -> tuple[Array | None, Array]:
+    """Return the times and the values of a case's channels in a piece of a stream.
+
+    Parameters
+    ----------
+    case : Case
+    chunk : xarray.Dataset, pandas.DataFrame, mapping of arrays or scalars, or array
+        An array has the shape (rows, channels) or (channels,), in the order of
+        ``case.channels``. The case's units and scales apply to it as to any unlabelled data.
+
+    Returns
+    -------
+    time : ndarray, shape (rows,), or None
+        In s, unchecked; dates count from 1970. None if the chunk has no times.
+    values : ndarray, shape (rows, channels)
+        In SI units; NaN where missing or infinite.
+    """
+    with naming("chunk"):
+        if _is_labelled(chunk):
+            return _labelled(case, chunk, dates_from_first=False)
+        names = [channel.column for channel in case.channels]
+        rows = _numbers(chunk, "the array")
+        if rows.shape in ((0,), (len(names),)):
+            rows = rows.reshape(-1, len(names))
+        if rows.ndim != 2 or rows.shape[1] != len(names):
+            raise InputError(
+                f"an array needs one column for each of {', '.join(names)}, "
+                f"but its shape is {rows.shape}"
+            )
+        _, factors = match_channels(case, [Label(name) for name in names])
+        return None, _stacked(list(rows.T), factors)
+
+
+def _is_labelled(source: Any) -> bool:
+    pandas = sys.modules["pandas"]  # xarray has imported it
+    return isinstance(source, Mapping | pandas.DataFrame) or (
+        isinstance(source, pandas.Series) and source.index.inferred_type == "string"
+    )
+
+
+def _labelled(case: Case, source: Any, *, dates_from_first: bool) -> tuple[Array | None, Array]:
+    if isinstance(source, xr.Dataset):
+        items = [(str(k), v) for k, v in source.variables.items() if _is_series(k, v, source)]
+    else:
+        items = [(str(key), value) for key, value in source.items()]
+    clock = _clock(case, source, items)
+    items = [item for item in items if clock is None or item[1] is not clock[1]]
+    labels = header_labels([name for name, _ in items])
+    labels = [_described(label, data) for label, (_, data) in zip(labels, items, strict=True)]
+    positions, factors = match_channels(case, labels)
+    columns = {items[at][0]: _series(*items[at]) for at in positions}
+    arrays = list(columns.values())
+    time = None
+    if clock is not None:
+        time = columns[clock[0]] = _seconds(case, *clock, dates_from_first)
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(column)}" for name, column in columns.items())
+        raise InputError(f"columns differ in length: {lengths}")
+    return time, _stacked(arrays, factors)
+
+
+def _is_series(name: Any, variable: xr.Variable, dataset: xr.Dataset) -> bool:
+    return name == "time" or "time" not in dataset.dims or variable.dims == ("time",)
+
+
+def _clock(case: Case, source: Any, items: list[tuple[str, Any]]) -> tuple[str, Any] | None:
+    named = case.record.get("time")
+    if named is False:
+        return None
+    clocks = [item for item in items if item[0] == "time"]
+    if isinstance(named, str) and (not clocks or named in dict(items)):
+        return items[find(named, [Label(name) for name, _ in items])]
+    clocks = clocks or [item for item in items if is_time_name(item[0])]
+    if clocks:
+        return clocks[0]
+    if isinstance(source, Mapping):
+        return None
+    index = getattr(source, "index", None)
+    if index is not None and (index.dtype.kind in "fmM" or is_time_name(str(index.name))):
+        return str(index.name or "time"), index
+    return None
+
+
+def _described(label: Label, data: Any) -> Label:
+    attributes = data.attrs if isinstance(data, xr.Variable | xr.DataArray) else {}
+    units = str(attributes.get("units") or UNKNOWN)
+    if units != UNKNOWN:
+        label = label._replace(units=units, file_units=attributes.get("file_units"))
+    if "source" not in attributes:
+        return label
+    return label._replace(
+        quantity=attributes.get("quantity"),
+        source=str(attributes["source"]),
+        description=str(attributes.get("long_name", "")),
+    )
+
+
+def _seconds(case: Case, name: str, data: Any, dates_from_first: bool) -> Array:
+    stamps = np.atleast_1d(data.values if hasattr(data, "values") else data)
+    if stamps.dtype.kind == "O" and len(stamps) and hasattr(stamps[0], "year"):
+        stamps = sys.modules["pandas"].to_datetime(stamps, utc=True).values
+    if stamps.dtype.kind == "M":
+        stamps = stamps - (stamps[:1] if dates_from_first else np.datetime64(0, "s"))
+    if stamps.dtype.kind == "m":
+        return np.asarray(stamps / np.timedelta64(1, "s"))
+    stated = data.attrs.get("units") if isinstance(data, xr.Variable | xr.DataArray) else None
+    # A Dataset's plain "time" is in s: time_units describes the user's files.
+    option = None if isinstance(data, xr.Variable) and name == "time" else case.record
+    text = stated or time_units_in(name) or (option or {}).get("time_units") or "s"
+    unit = parse_units(str(text).partition(" since ")[0])
+    if unit is None or unit.quantity != "time":
+        raise InputError(f"{name} is in {text!r}, which is not a unit of time")
+    return _series(name, stamps) * unit.factor
+
+
+def _series(name: str, data: Any) -> Array:
+    values = np.atleast_1d(_numbers(data, f"column {name!r}"))
+    if values.ndim != 1:
+        raise InputError(f"column {name!r} must have one dimension, but has {values.shape}")
+    return values
+
+
+def _numbers(data: Any, what: str) -> Array:
+    try:
+        if isinstance(data, np.ma.MaskedArray):
+            data = data.astype(float).filled(np.nan)
+        values = np.asarray(data)
+        if values.dtype.kind in "cmM":
+            raise TypeError(f"its type is {values.dtype}")
+        return values.astype(float, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold real numbers: {error}") from None
+
+
+def _stacked(columns: list[Array], factors: list[float]) -> Array:
+    values = np.empty((len(columns[0]), len(columns)))
+    with np.errstate(over="ignore"):
+        for position, (column, factor) in enumerate(zip(columns, factors, strict=True)):
+            np.multiply(column, factor, out=values[:, position])
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _checked(case: Case, values: Array) -> Array:
+    for channel, column in zip(case.inputs, values.T, strict=False):
+        if np.isnan(column).all():
+            raise InputError(f"the input column {channel.column!r} holds no numbers")
+    return values

@@ -1,0 +1,89 @@
+"""Which column is which channel of a case, and the factor that brings it to SI."""
+
+import warnings
+from collections.abc import Sequence
+
+from shmkit.cases.case import Case
+from shmkit.cases.sections import Channel
+from shmkit.errors import InputError, ShmkitWarning
+from shmkit.records.names import (
+    Label,
+    contradiction,
+    find,
+    given_units,
+    name_key,
+    split_suffix,
+    split_units,
+)
+from shmkit.records.units import SI, parse_units, physical_units
+
+
+def match_channels(case: Case, labels: Sequence[Label]) -> tuple[list[int], list[float]]:
+    """Return, for each of ``case.channels``, its position in `labels` and its factor to SI.
+
+    Units stated with the data are converted once, and the case may only agree with them.
+    Otherwise the channel's ``units`` hold, then those of ``[record]``, and then SI. ``scale``
+    always applies.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, ambiguous, of another quantity, or in contradictory units.
+    """
+    channels = case.channels
+    positions = [find(channel.column, labels) for channel in channels]
+    if len(set(positions)) < len(positions):
+        shared = next(position for position in positions if positions.count(position) > 1)
+        names = [repr(c.column) for c, at in zip(channels, positions, strict=True) if at == shared]
+        raise InputError(f"{' and '.join(names)} both name the column {labels[shared].name!r}")
+    given = given_units(labels, case.record.get("units"))
+    return positions, [
+        channel.scale * _to_si(channel, labels[position], given.get(position))
+        for channel, position in zip(channels, positions, strict=True)
+    ]
+
+
+def _to_si(channel: Channel, label: Label, record_units: str | None) -> float:
+    wanted = channel.quantity.removeprefix("relative-")
+    given = channel.units or split_units(channel.column)[1] or record_units
+    ending = split_suffix(label.name)
+    if label.units is None and name_key(ending[0]) == name_key(channel.column) and ending[1]:
+        # The case's "roof" for the column "roof_g" says that the ending is not part of the name.
+        label = label._replace(units=ending[1], file_units=ending[1])
+    stated = parse_units(label.units)
+    quantity = stated.quantity if stated and stated.is_physical else label.quantity
+    if quantity not in (None, wanted):
+        origin = f" ({label.file_units or label.units})" if label.units else ""
+        raise InputError(
+            f"column {label.name!r} holds {quantity}{origin}, but the case takes it for {wanted}"
+        )
+    try:
+        unit = physical_units(given) if given else None
+    except InputError as error:
+        raise InputError(f"the case's channel {channel.column!r}: {error}") from None
+    if unit and unit.quantity != wanted:
+        raise InputError(
+            f"the case takes {channel.column!r} for {wanted}, but {given} measures {unit.quantity}"
+        )
+    if stated and stated.is_physical:
+        # Data made in SI, as by a simulation, were never in the units of the user's files.
+        made_in_si = label.file_units is None and stated.factor == 1 and abs(channel.scale) == 1
+        if given and unit != parse_units(label.file_units or label.units) and not made_in_si:
+            raise contradiction(label, given)
+        return stated.factor
+    if unit:
+        return unit.factor
+    if label.units and abs(channel.scale) == 1:
+        raise InputError(
+            f"column {label.name!r} is in {label.units}, which has no known factor to "
+            f"{SI[wanted]}; give the channel's scale and its units after scaling"
+        )
+    if not label.units and (hint := parse_units(ending[1])) and hint.quantity == wanted:
+        if hint.factor != 1:
+            warnings.warn(
+                f"column {label.name!r} is taken to be in {SI[wanted]}; if its name means "
+                f"{ending[1]}, give units = {ending[1]!r}",
+                ShmkitWarning,
+                stacklevel=2,
+            )
+    return 1.0

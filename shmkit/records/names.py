@@ -1,0 +1,196 @@
+"""Channel names: the units written into them, and finding the one that a user means."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from pathlib import PurePath
+from typing import NamedTuple
+
+from shmkit.errors import InputError, unknown
+from shmkit.records.units import parse_units, physical_units
+
+FORMULA_STARTS = ("=", "+", "-", "@", "'")
+"""A header that starts so is written after an apostrophe, which keeps a spreadsheet off it."""
+
+_STATED = [
+    re.compile(pattern)
+    for pattern in (
+        r"(.*?)[\s_]*[(\[{<]\s*(?:in\s+)?([^\[\]]+?)\s*[)\]}>]",
+        r"(.*)[(\[]([^()\[\]]+)[)\]]",
+        r"(.+?)(?:\s+in\s+|\s+/\s*|\s*,\s*)(.+)",
+    )
+]
+# After an underscore or a space these are as likely a direction or a place: a_g, roof_n, pier_m.
+_DOUBTFUL = {"g", "n", "m", "s", "v", "h", "in", "ns", "gs", "gn", "ft", "lb", "min", "ms", "tf"}
+_TIME_NAMES = re.compile(
+    r"(elapsed|relative|rel|absolute|abs|sample|unix|epoch|utc|gps|local|date|test|run)?"
+    r"(t|time|times|timestamps?|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas|zaman|время"
+    r"|時間|时间|時刻|seconds?|secs?|millis|milliseconds|micros|microseconds)(elapsed|utc)?"
+    r"|elapsed|epoch|xvalue"
+)
+
+
+class Label(NamedTuple):
+    """What is known of a channel besides its numbers.
+
+    Attributes
+    ----------
+    name : str
+    units : str or None
+        Of the numbers as they are now.
+    file_units : str or None
+        Of the numbers in the file; None for data that came from no file.
+    quantity : str or None
+    source : str
+        The file.
+    description : str
+    """
+
+    name: str
+    units: str | None = None
+    file_units: str | None = None
+    quantity: str | None = None
+    source: str = ""
+    description: str = ""
+
+
+@lru_cache(maxsize=4096)
+def name_key(name: str) -> str:
+    """Return a name without letter case, spacing and punctuation, for comparison."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    # Signs and the mark between digits count: "x-" is not "x+", and "1.2" is not "12".
+    plain = re.sub(r"(?<=\d)[\W_]+(?=\d)", "\0", plain)
+    return re.sub(r"-(?=.)|[^\w\0+-]|_", "", plain) or plain
+
+
+@lru_cache(maxsize=4096)
+def split_units(header: str) -> tuple[str, str | None]:
+    """Split ``"Floor 1 (g)"`` into name and units. Brackets around other words stay in the name."""
+    header = header.strip()
+    for pattern in _STATED if len(header) < 200 else ():
+        if (match := pattern.fullmatch(header)) and parse_units(match[2]):
+            return match[1].strip(), match[2].strip()
+    return header, None
+
+
+@lru_cache(maxsize=4096)
+def split_suffix(name: str) -> tuple[str, str | None]:
+    """Split ``"roof_cm_s2"`` into its stem and the ending that spells units, if there is one."""
+    for mark in re.finditer(r"[\s_/]", name):
+        if mark.start() and parse_units(name[mark.end() :]):
+            return name[: mark.start()].strip(), name[mark.end() :].strip()
+    return name, None
+
+
+def header_labels(headers: Sequence[str]) -> list[Label]:
+    """Return the names and units of a table's data columns.
+
+    An ending such as ``_g`` counts as units only if several columns have it and none lacks units.
+    """
+    split = [split_units(header) for header in headers]
+    names = [name for name, _ in split]
+    endings = [units or split_suffix(name)[1] for name, units in split]
+    labels = []
+    for header, (name, units), ending in zip(headers, split, endings, strict=True):
+        all_in_g = ending == "g" and endings.count("g") > 1 and all(endings)
+        if units is None and ending and (ending.lower() not in _DOUBTFUL or all_in_g):
+            unit = parse_units(ending)
+            units = ending if unit and unit.quantity != "time" else None
+        whole = not name or names.count(name) > 1
+        labels.append(Label(header.strip() if whole else name, units, units))
+    return labels
+
+
+@lru_cache(maxsize=4096)
+def is_time_name(header: str) -> bool:
+    """Say whether a header names a time column, as ``time_s`` or ``Zeit [ms]`` do."""
+    name, units = split_units(header)
+    stem, ending = split_suffix(name)
+    unit = parse_units(units or ending)
+    if unit and unit.quantity != "time":
+        return False
+    return bool(_TIME_NAMES.fullmatch(name_key(stem))) or bool(unit and not name)
+
+
+def time_units_in(header: str) -> str | None:
+    """Return the units of time that a header states, if any."""
+    name, units = split_units(header)
+    for text in (units, split_suffix(name)[1], *re.split(r"[\s_]+", name)):
+        if (unit := parse_units(text)) and unit.quantity == "time":
+            return text
+    return None
+
+
+def find(wanted: str, labels: Sequence[Label]) -> int:
+    """Return the position of the channel that `wanted` names.
+
+    The exact name comes first; then the name without case and spacing, without its units, the
+    channel's description, and the name of its file.
+
+    Raises
+    ------
+    InputError
+        If no channel fits, or several fit equally well.
+    """
+    key, bare = name_key(wanted), name_key(split_units(wanted)[0])
+    tests: list[Callable[[Label], bool]] = [
+        lambda label: label.name == wanted,
+        lambda label: name_key(label.name) == key,
+        lambda label: name_key(label.name) == bare,
+        lambda label: name_key(split_units(label.name)[0]) == key,
+        lambda label: name_key(split_suffix(label.name)[0]) == key,
+        lambda label: name_key(label.description) == key,
+        lambda label: name_key(PurePath(label.source).name) == key,
+        lambda label: name_key(PurePath(label.source).stem) == key,
+    ]
+    for test in tests:
+        found = [position for position, label in enumerate(labels) if test(label)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            rivals = " or ".join(repr(labels[position].name) for position in found)
+            raise InputError(f"column {wanted!r} could be {rivals}; give one exact, unique name")
+    raise InputError(unknown("column", wanted, [label.name for label in labels]))
+
+
+def given_units(labels: Sequence[Label], units: str | Mapping[str, str] | None) -> dict[int, str]:
+    """Return, by position, what the ``units`` option says of channels that state no units.
+
+    Raises
+    ------
+    InputError
+        If the option contradicts what a file states.
+    """
+    if units is None:
+        return {}
+    stated = [parse_units(label.units) for label in labels]
+    if isinstance(units, str):
+        physical_units(units)
+        silent = [at for at, unit in enumerate(stated) if unit is None or unit.quantity == "raw"]
+        if silent:
+            return dict.fromkeys(silent, units)
+        if not any(_agrees(label, units) for label in labels):
+            raise contradiction(labels[0], units)
+        return {}
+    given = {}
+    for name, text in units.items():
+        physical_units(text)
+        position = find(name, labels)
+        if not ((unit := stated[position]) and unit.is_physical):
+            given[position] = text
+        elif not _agrees(labels[position], text):
+            raise contradiction(labels[position], text)
+    return given
+
+
+def _agrees(label: Label, units: str) -> bool:
+    return label.file_units is None or parse_units(label.file_units) == parse_units(units)
+
+
+def contradiction(label: Label, units: str) -> InputError:
+    """Word the refusal of units that differ from those stated with the data."""
+    return InputError(
+        f"column {label.name!r} is stated to be in {label.file_units or label.units}, but units = "
+        f"{units!r}; leave units out, and if the statement is wrong correct it with scale"
+    )

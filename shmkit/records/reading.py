@@ -1,0 +1,222 @@
+"""Reading files into one record."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, PositiveFloat
+
+from shmkit import limits
+from shmkit.contracts import Options, Trace
+from shmkit.errors import InputError, unknown
+from shmkit.files import StrPath
+from shmkit.plugins.selection import validate
+from shmkit.records.aligning import aligned, joined
+from shmkit.records.formats import naming, read_file, readers
+from shmkit.records.names import Label, find, given_units
+from shmkit.records.timing import check_dt
+from shmkit.records.units import SI, UNKNOWN, parse_units
+
+
+class ReadOptions(Options):
+    """The keywords of `read` that hold for every format."""
+
+    units: str | dict[str, str] | None = None
+    dt: PositiveFloat | None = Field(None, ge=1e-9, lt=1e9)
+    columns: tuple[str, ...] | None = Field(None, min_length=1)
+    resample: PositiveFloat | None = Field(None, ge=1e-9)
+    align: bool = True
+    format: Any = None
+
+
+class Found(NamedTuple):
+    """A channel, with the file that it came from and that file's format."""
+
+    trace: Trace
+    path: Path
+    format: str
+
+    @property
+    def label(self) -> Label:
+        """What is known of it besides its numbers."""
+        name, _, _, units, _, description, quantity = self.trace
+        return Label(name, units, units, quantity, str(self.path), description)
+
+
+def read(
+    source: StrPath | Iterable[StrPath],
+    units: str | Mapping[str, str] | None = None,
+    dt: float | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Read one or several files, recognized by their content, into one record.
+
+    Parameters
+    ----------
+    source : path-like, or several
+        Channels are aligned on their start times, and resampled to the lowest rate.
+    units : str or mapping, optional
+        Units such as ``"g"`` for the channels whose file states none, or units by channel name.
+    dt : float, optional
+        The time step in s, for files that state none.
+    **options
+        ``columns`` keeps only the named channels; ``resample`` is the record's step in s;
+        ``align=False`` ignores start times; ``format`` chooses the reader. Other keywords go to
+        the readers that have them, such as ``time`` and ``time_units`` for tables:
+        ``shmkit plugins reader`` lists them.
+
+    Returns
+    -------
+    xarray.Dataset
+        One variable per channel on an even ``time`` in s, with NaN for missing samples. A
+        variable's ``units`` are SI, or the file's own if they have no factor to SI (counts), or
+        ``"unknown"``. ``units_from`` is ``"file"``, ``"option"`` or ``"nowhere"``, and
+        ``file_units`` gives the units before conversion. If the files have dates, the attribute
+        ``start_time`` is the date of time 0.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the cause, and the option that settles it if there is one.
+    """
+    options = {"units": units, "dt": dt, **options}
+    settings = read_options(options)
+    paths = as_paths(source)
+    found = read_channels(paths, options)
+    with naming(name_of(paths)):
+        given = given_units([each.label for each in found], settings.units)
+        kept = list(range(len(found)))
+        if settings.columns:
+            labels = [each.label for each in found]
+            kept = list(dict.fromkeys(find(name, labels) for name in settings.columns))
+        grid, date, columns = aligned(
+            timed([found[at] for at in kept], settings), settings.resample
+        )
+    variables = {}
+    for position, values in zip(kept, columns, strict=True):
+        factor, attributes = _conversion(found[position], given.get(position))
+        with np.errstate(over="ignore"):
+            variables[found[position].trace.name] = ("time", values * factor, attributes)
+    record = xr.Dataset(variables, {"time": ("time", grid.time, {"units": "s"})})
+    if date is not None:
+        record.attrs["start_time"] = str(np.datetime_as_string(date, "us"))
+    return record
+
+
+def read_options(options: Mapping[str, Any]) -> ReadOptions:
+    """Check the keywords of `read`, and return those that hold for every format."""
+    general = ReadOptions.model_fields
+    if others := [key for key in options if key not in general]:
+        classes = [options.get("format"), *(cls for _, cls in readers())]
+        classes = [type(cls) if isinstance(cls, Options) else cls for cls in classes]
+        known = [*general, *(key for cls in classes for key in getattr(cls, "model_fields", ()))]
+        for key in others:
+            if key not in known:
+                raise InputError(unknown("record option", key, dict.fromkeys(known)))
+    return validate(ReadOptions, {key: options[key] for key in options if key in general})
+
+
+def as_paths(source: StrPath | Iterable[StrPath]) -> list[Path]:
+    """Return the files that `source` names, each once."""
+    several = isinstance(source, Iterable) and not isinstance(source, str | bytes)
+    items = list(source) if several else [source]  # type: ignore[arg-type]
+    paths = {}
+    for item in items:
+        if not isinstance(item, str | os.PathLike):
+            raise InputError(f"a record's file must be a path, not {type(item).__name__}")
+        path = Path(item).expanduser()
+        paths[os.path.realpath(path)] = path
+    if not paths:
+        raise InputError("no record file was given")
+    return list(paths.values())
+
+
+def name_of(paths: list[Path]) -> str:
+    """Name a record's files in a message."""
+    more = f" and {len(paths) - 3} more files" if len(paths) > 3 else ""
+    return ", ".join(map(str, paths[:3])) + more
+
+
+def read_channels(paths: list[Path], options: Mapping[str, Any]) -> list[Found]:
+    """Return the channels of all files as they are there, under unique names."""
+    options = {key: value for key, value in options.items() if value is not None}
+    namesakes: dict[str, list[Found]] = defaultdict(list)
+    order, values = [], 0
+    for path in paths:
+        name, traces = read_file(path, options.get("format"), options)
+        values += sum(len(trace.values) for trace in traces)
+        limits.check_limit(values, limits.VALUES, f"values in {name_of(paths)}")
+        for trace in traces:
+            namesakes[trace.name].append(Found(trace, path, name))
+            order.append(namesakes[trace.name][-1])
+    with naming(name_of(paths)):
+        for name, group in namesakes.items():
+            whole = joined([each.trace for each in group]) if len(group) > 1 else None
+            if whole is not None:
+                namesakes[name] = [group[0]._replace(trace=whole)]
+        found = [namesakes[each.trace.name].pop(0) for each in order if namesakes[each.trace.name]]
+        limits.check_limit(len(found), limits.CHANNELS, "channels")
+    return _unique(found)
+
+
+def timed(found: list[Found], settings: ReadOptions) -> list[Trace]:
+    """Return the traces, each with a time step."""
+    if settings.dt is None:
+        for each in found:
+            if each.trace.dt is None:
+                raise InputError(
+                    f"{each.trace.name!r} has no time step: give dt in s, or name the time "
+                    "column with time (and time_units)"
+                )
+    elif all(each.trace.dt for each in found):
+        steps = [each.trace.dt or 0.0 for each in found]
+        check_dt(min(steps, key=lambda step: abs(step - (settings.dt or 0))), settings.dt)
+    return [
+        trace._replace(dt=trace.dt or settings.dt, start=trace.start if settings.align else None)
+        for trace, _, _ in found
+    ]
+
+
+def _unique(found: list[Found]) -> list[Found]:
+    """Tell namesakes apart by their files, or else by number; none keeps the shared name."""
+    names = [each.trace.name for each in found]
+    channels = Counter(each.path for each in found)
+    for part in ("stem", "name"):
+        counts = Counter(names)
+        for position, (trace, path, _) in enumerate(found):
+            if len(channels) > 1 and (counts[names[position]] > 1 or not names[position]):
+                file = getattr(path, part)
+                names[position] = file if channels[path] == 1 else f"{file}.{trace.name}"
+    counts, seen = Counter([*names, "time", ""]), Counter[str]()
+    for position, name in enumerate(names):
+        while counts[names[position]] > (names[position] == name):
+            seen[name] += 1
+            names[position] = f"{name} #{seen[name]}".strip()
+    return [
+        each._replace(trace=each.trace._replace(name=name))
+        for each, name in zip(found, names, strict=True)
+    ]
+
+
+def _conversion(found: Found, given: str | None) -> tuple[float, dict[str, str]]:
+    trace = found.trace
+    text = given or trace.units
+    unit = parse_units(text)
+    attributes = {
+        "units": text or UNKNOWN,
+        "units_from": "option" if given else "file" if text else "nowhere",
+        "file_units": text,
+        "quantity": trace.quantity,
+        "long_name": trace.description,
+        "source": str(found.path),
+        "format": found.format,
+    }
+    if unit and unit.is_physical:
+        if trace.quantity not in (None, unit.quantity):
+            raise InputError(f"{found.path}: holds {trace.quantity}, which cannot be in {text}")
+        attributes |= {"units": SI[unit.quantity], "quantity": unit.quantity}
+    return unit.factor if unit else 1.0, {key: value for key, value in attributes.items() if value}

@@ -1,0 +1,188 @@
+"""From the times that a file lists to an even grid."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shmkit import limits
+from shmkit.contracts import Array
+from shmkit.errors import InputError, ShmkitWarning
+
+Place = Callable[[int], str]
+"""Words for where a row is, such as "line 12", from its position."""
+
+# In steps. A dropped sample that went unnoticed would put some time off by half a step.
+_SCATTER = 0.35
+_DT_AGREEMENT = 0.005
+
+
+class Grid(NamedTuple):
+    """Even times in s, and the slot of each row; `slots` is None if no sample was dropped."""
+
+    start: float
+    dt: float
+    size: int
+    slots: NDArray[np.intp] | None = None
+
+    @property
+    def time(self) -> Array:
+        """The times of all slots."""
+        return self.start + self.dt * np.arange(self.size)
+
+    def filled(self, values: Array) -> Array:
+        """Return `values` with NaN rows where samples were dropped."""
+        if self.slots is None:
+            return values
+        full = np.full((self.size, *values.shape[1:]), np.nan)
+        full[self.slots] = values
+        return full
+
+
+def row_number(position: int) -> str:
+    """Name a row of data that came from no text file."""
+    return f"row {position + 1}"
+
+
+def even_grid(time: Array, dt: float | None = None, place: Place = row_number) -> Grid:
+    """Return the grid that rounded, slightly scattered or incomplete times lie on.
+
+    Parameters
+    ----------
+    time : ndarray
+        In s.
+    dt : float, optional
+        The step in s according to the user. It settles times rounded too coarsely to show it.
+    place : callable
+        Names a row in messages.
+
+    Raises
+    ------
+    InputError
+        If time is missing, stands still, runs backwards or is uneven.
+    """
+    if len(time) < 2:
+        raise InputError(f"a record needs at least 2 samples, but there are {len(time)}")
+    check_increasing(time, place, strictly=False)
+    start, elapsed = float(time[0]), time - time[0]
+    steps = np.diff(elapsed)
+    if dt is not None and _rounded_from(elapsed, steps, dt):
+        return Grid(start, dt, len(time))
+    check_increasing(time, place)
+    slots = _slots(elapsed, steps, dt, place)
+    step, scatter = _fit(slots, elapsed)
+    if scatter > _SCATTER * step:
+        worst = int(np.argmax(np.abs(steps / np.diff(slots) - step)))
+        raise _uneven(steps, step, worst, place)
+    step = _simplest(step, (2 * scatter + 4 * np.spacing(np.abs(time).max())) / slots[-1])
+    if dt is not None:
+        check_dt(step, dt)
+    size = int(slots[-1]) + 1
+    if size == len(time):
+        return Grid(start, step, size)
+    first = place(int(np.argmax(np.diff(slots) > 1)) + 1)
+    warnings.warn(
+        f"time skips {size - len(time):,} of {size:,} samples, first before {first}; "
+        "they are treated as missing",
+        ShmkitWarning,
+        stacklevel=2,
+    )
+    return Grid(start, step, size, slots.astype(np.intp))
+
+
+def check_increasing(time: Array, place: Place, *, strictly: bool = True) -> None:
+    """Refuse times that are missing or out of order."""
+    if not (known := np.abs(time) < 1e15).all():
+        raise InputError(f"{place(int(np.argmin(known)))}: the time is missing or out of range")
+    steps = np.diff(time)
+    if (wrong := steps <= 0 if strictly else steps < 0).any():
+        at = int(np.argmax(wrong))
+        if steps[at] < 0:
+            raise InputError(
+                f"{place(at + 1)}: time runs backwards, from {time[at]:.12g} s to "
+                f"{time[at + 1]:.12g} s"
+            )
+        raise InputError(
+            f"{place(at + 1)}: the time {time[at]:.12g} s is repeated; remove the repeated row, "
+            "or give the right dt if the times are only coarsely rounded"
+        )
+
+
+def check_dt(found: float, given: float) -> None:
+    """Refuse a ``dt`` option that contradicts the data's own step."""
+    if abs(found - given) > _DT_AGREEMENT * given:
+        raise InputError(
+            f"the time step is {found:.6g} s, but dt = {given:g}; leave dt out, or use resample "
+            "to change the step"
+        )
+
+
+def _rounded_from(elapsed: Array, steps: Array, dt: float) -> bool:
+    """Say whether the times are multiples of `dt`, shown to the nearest tick of a coarse clock."""
+    if not steps.any():
+        return False
+    tick = float(steps[steps > 0].min())
+    error = np.ptp(elapsed - dt * np.arange(len(elapsed)))
+    if steps.all():
+        return bool(error < 0.95 * dt)
+    # A row written twice also repeats a time, but leaves the tick at one step.
+    return bool(tick > 1.001 * dt and error <= tick * (1 + 1e-6))
+
+
+def _slots(elapsed: Array, steps: Array, dt: float | None, place: Place) -> Array:
+    rows = np.arange(len(elapsed), dtype=float)
+    usual = float(np.quantile(steps, 0.5, method="lower"))
+    if usual < 1e-9:
+        raise InputError(f"a time step of {usual:g} s is too short; check time_units")
+    step, scatter = _fit(rows, elapsed)
+    ratios = steps / usual
+    whole = bool(np.abs(ratios - np.rint(ratios)).max() < 0.01 and ratios.min() > 0.5)
+    skips = int(np.count_nonzero(ratios > 1.5))
+    if whole and skips > 5 and scatter < 0.5 * usual * (1 + 1e-6) and dt is None:
+        raise InputError(
+            f"times may be rounded from a step of {step:.6g} s, or have a step of {usual:.6g} s "
+            "with samples dropped at regular intervals; give dt"
+        )
+    if scatter <= _SCATTER * step and not (whole and skips):
+        return rows
+    single = steps[(ratios > 0.45) & (ratios < 1.55)]
+    counts = np.rint(steps / single.mean())
+    if not counts.all():
+        raise _uneven(steps, usual, int(np.argmin(counts)), place)
+    if counts.sum() > 10 * len(elapsed) + 1000:
+        at = int(np.argmax(counts))
+        raise InputError(
+            f"{place(at + 1)}: time jumps by {steps[at]:.6g} s, far more than the data cover; "
+            "correct the time, or split the record there"
+        )
+    # Half the rate from some row on is another record, not a run of dropped samples.
+    if len(counts) > 50 and (runs := np.convolve(counts > 1, np.ones(50), "valid") == 50).any():
+        raise _uneven(steps, usual, int(np.argmax(runs)), place)
+    limits.check_limit(counts.sum() + 1, limits.SAMPLES, "samples")
+    return np.concatenate([[0.0], np.cumsum(counts)])
+
+
+def _fit(slots: Array, elapsed: Array) -> tuple[float, float]:
+    """Return the least-squares step, and the largest distance of a time from its slot."""
+    slots, elapsed = slots - slots.mean(), elapsed - elapsed.mean()
+    step = float(np.sum(slots * elapsed) / np.sum(slots * slots))
+    return step, float(np.ptp(elapsed - step * slots) / 2)
+
+
+def _simplest(step: float, doubt: float) -> float:
+    """Return the step or rate of fewest digits within `doubt` of `step`."""
+    for digits in range(12):
+        candidates = (float(f"{step:.{digits}e}"), 1 / float(f"{1 / step:.{digits}e}"))
+        nearest = min(candidates, key=lambda candidate: abs(candidate - step))
+        if abs(nearest - step) <= doubt + 1e-14 * step:
+            return nearest
+    return step
+
+
+def _uneven(steps: Array, usual: float, at: int, place: Place) -> InputError:
+    return InputError(
+        f"{place(at + 1)}: time is uneven, with a step of {steps[at]:.6g} s where {usual:.6g} s is "
+        "usual; give resample, a step in s, to interpolate a file's samples onto even times"
+    )
