@@ -1,0 +1,1 @@
+"""Synthetic records of a structure whose history is known."""

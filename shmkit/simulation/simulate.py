@@ -1,0 +1,187 @@
+"""A synthetic record with its truth."""
+
+import hashlib
+from numbers import Integral
+
+import numpy as np
+import xarray as xr
+
+from shmkit import limits
+from shmkit.cases.case import Case, CaseSource
+from shmkit.cases.sections import Channel
+from shmkit.contracts import Array, Excitation, Structure
+from shmkit.errors import InputError, unknown
+from shmkit.simulation.response import respond
+from shmkit.simulation.schedule import Schedule
+from shmkit.simulation.waveform import TERMS, waveform
+
+TRUTH = ("true_stiffness", "true_displacement", "true_velocity", "true_acceleration")
+"""The variables of a simulated record that are not channels."""
+
+_SI = {"displacement": "m", "velocity": "m/s", "force": "N"}
+
+
+def simulate(case: CaseSource, seed: int = 0) -> xr.Dataset:
+    """Shake the case's structure from rest, and return what its channels would record.
+
+    The structure is ``[structure]`` with ``[truth]`` applied. It is driven by ``[excitation]``
+    and by each force's own, and loses stiffness as ``[[damage]]`` says. A linear structure is
+    integrated exactly. A channel gets Gaussian noise of its ``noise``, or none if that is left out.
+
+    Parameters
+    ----------
+    case : Case, path-like or mapping
+    seed : int
+        With a channel's name, it fixes that channel's noise and random excitation, whatever else
+        the case holds.
+
+    Returns
+    -------
+    xarray.Dataset
+        One variable per channel on ``time``, in the units and scale that the case gives it.
+        ``true_stiffness`` (time, element) is in N/m. ``true_displacement`` and ``true_velocity``
+        (time, dof) are relative to the ground and ``true_acceleration`` is absolute, all in SI.
+
+    Raises
+    ------
+    InputError
+        If the case has no excitation, or its parts do not fit together.
+    """
+    case = Case.load(case)
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed should be a whole number from 0 up, but is {seed!r}")
+    structure = case.true_structure()
+    try:
+        return _record(case, structure, int(seed))
+    except InputError as error:
+        raise InputError(f"{case.path}: {error}" if case.path else str(error)) from None
+
+
+def _record(case: Case, structure: Structure, seed: int) -> xr.Dataset:
+    sources = _sources(case)
+    dt = _time_step(sources)
+    time, inputs = _inputs(case, sources, dt, seed)
+    _check(case, structure, time)
+    count = len(structure.dofs)
+    loading = _loading(case, structure)
+    schedule = Schedule(structure, case.damage, dt)
+    shapes = [
+        waveform(samples, held=source is None or source.held)
+        for samples, source in zip(inputs.T, sources.values(), strict=True)
+    ]
+    states = respond(structure, schedule, loading, np.stack(shapes, axis=1), dt)
+    parameters = schedule.at(np.arange(len(time), dtype=float))
+    relative = (structure.derivative(states.T, parameters).T + inputs @ loading.T)[:, count:]
+    ground = np.outer(inputs[:, 0], structure.influence) if case.ground else 0.0
+    motion = {
+        "displacement": states[:, :count],
+        "velocity": states[:, count : 2 * count],
+        "relative-acceleration": relative[:, :count],
+        "acceleration": relative[:, :count] + ground,
+    }
+    if not np.isfinite(relative).all():
+        raise InputError("the motion grows without bound: the structure is unstable")
+
+    clean = [*inputs.T, *(motion[s.quantity] @ structure.place(s.place) for s in case.sensors)]
+    variables: dict[str, xr.Variable] = {
+        channel.column: _recorded(channel, values, seed)
+        for channel, values in zip(case.channels, clean, strict=True)
+    }
+    springs = {p.element: i for i, p in enumerate(structure.parameters) if p.kind == "stiffness"}
+    variables["true_stiffness"] = xr.Variable(
+        ("time", "element"),
+        parameters[list(springs.values())].T,
+        {"units": "N/m", "long_name": "true stiffness"},
+    )
+    for quantity in ("displacement", "velocity", "acceleration"):
+        frame = "absolute" if quantity == "acceleration" else "relative"
+        variables[f"true_{quantity}"] = xr.Variable(
+            ("time", "dof"),
+            motion[quantity],
+            {"units": _SI.get(quantity, "m/s2"), "long_name": f"true {frame} {quantity}"},
+        )
+    coordinates = {
+        "time": ("time", time, {"units": "s", "long_name": "time"}),
+        "element": list(springs),
+        "dof": list(structure.dofs),
+    }
+    return xr.Dataset(variables, coordinates, {"seed": seed})
+
+
+def _sources(case: Case) -> dict[str, Excitation | None]:
+    """Return each input's excitation, by its key in the case. Without one, an input is at rest."""
+    if case.excitation and not case.ground:
+        raise InputError("excitation shakes the ground, so [ground] must name its column")
+    sources = {"excitation": case.excitation} if case.ground else {}
+    for number, force in enumerate(case.forces, 1):
+        sources[f"forces[{number}].excitation"] = force.excitation
+    if not any(sources.values()):
+        raise InputError(f'{next(iter(sources))} is missing: give one, such as type = "el-centro"')
+    return sources
+
+
+def _time_step(sources: dict[str, Excitation | None]) -> float:
+    given = {key: source.dt for key, source in sources.items() if source and source.dt}
+    if len(set(given.values())) > 1:
+        steps = ", ".join(f"{key}.dt = {dt:g}" for key, dt in given.items())
+        raise InputError(f"a record has one time step, but {steps}")
+    return min(given.values() or [s.natural_timing()[0] for s in sources.values() if s])
+
+
+def _inputs(
+    case: Case, sources: dict[str, Excitation | None], dt: float, seed: int
+) -> tuple[Array, Array]:
+    """Return the instants and the true inputs. The longest input sets the duration."""
+    series = {}
+    for index, (key, source) in enumerate(sources.items()):
+        if source:
+            try:
+                series[index] = source.series(dt, _stream(seed, "input", case.inputs[index]))
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+    time = max(series.values(), key=len)["time"].to_numpy()
+    inputs = np.zeros((len(time), len(sources)))
+    for index, values in series.items():
+        inputs[: len(values), index] = values
+    return time, inputs
+
+
+def _check(case: Case, structure: Structure, time: Array) -> None:
+    width = 2 * structure.state_count + len(structure.parameters) + TERMS * len(case.inputs)
+    limits.check_limit(len(time) * (width + len(case.channels)), limits.VALUES, "simulated values")
+    for channel in case.channels:
+        if channel.column in (*TRUTH, "time", "element", "dof"):
+            raise InputError(f"column {channel.column!r} is a name that the record itself uses")
+    elements = [p.element for p in structure.parameters if p.kind == "stiffness"]
+    for number, damage in enumerate(case.damage, 1):
+        if damage.element not in elements:
+            raise InputError(f"damage[{number}]: {unknown('element', damage.element, elements)}")
+        if damage.time > time[-1]:
+            raise InputError(
+                f"damage[{number}]: time = {damage.time:g} s is after the end, {time[-1]:g} s"
+            )
+
+
+def _loading(case: Case, structure: Structure) -> Array:
+    """Return the states' rate of change per unit of each input."""
+    pushes = [-structure.influence] if case.ground else []
+    for force in case.forces:
+        pushes.append(np.linalg.solve(structure.mass_matrix, structure.place(force.place)))
+    below = len(structure.extra_states)
+    return np.pad(np.column_stack(pushes), [(len(structure.dofs), below), (0, 0)])
+
+
+def _stream(seed: int, purpose: str, channel: Channel) -> np.random.SeedSequence:
+    """Return a source of randomness that other channels, present or not, do not disturb."""
+    digest = hashlib.sha256(f"{purpose} {channel.column}".encode()).digest()
+    return np.random.SeedSequence(seed, spawn_key=(int.from_bytes(digest[:16]),))
+
+
+def _recorded(channel: Channel, clean: Array, seed: int) -> xr.Variable:
+    noise = np.random.default_rng(_stream(seed, "noise", channel)).standard_normal(len(clean))
+    values = (clean + (channel.noise or 0.0) * noise) / channel.scale
+    attributes = {
+        "units": _SI.get(channel.quantity, "m/s2"),
+        "long_name": channel.quantity.replace("-", " "),
+    }
+    return xr.Variable("time", values, attributes)
