@@ -11,7 +11,7 @@ from pydantic import PositiveFloat
 from shmkit.contracts import Adaptation, Array, Memory, Step, Stretch, TriggeredAdaptation, Verdict
 
 if TYPE_CHECKING:
-    from shmkit.contracts import Filter
+    from shmkit.estimation import Filter
 
 
 class Fixed(TriggeredAdaptation):

@@ -13,7 +13,7 @@ from shmkit_adaptations.reset import CovarianceReset
 if TYPE_CHECKING:
     import xarray as xr
 
-    from shmkit.contracts import Filter
+    from shmkit.estimation import Filter
 
 _EXCEEDANCE = 1e-7
 

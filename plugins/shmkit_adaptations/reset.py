@@ -9,7 +9,7 @@ from pydantic import PositiveFloat
 from shmkit.contracts import Belief, Event, Step, TriggeredAdaptation, Verdict
 
 if TYPE_CHECKING:
-    from shmkit.contracts import Filter
+    from shmkit.estimation import Filter
 
 _RELATIVE_STD = 0.09  # the paper's P_adapt = 1 is 8 % and 10 % of its two stiffnesses
 

@@ -13,7 +13,7 @@ from shmkit.contracts import Array, Step, Stretch, Verdict
 from shmkit_adaptations.reset import CovarianceReset
 
 if TYPE_CHECKING:
-    from shmkit.contracts import Filter
+    from shmkit.estimation import Filter
 
 
 class SchleiterAltay(CovarianceReset):
@@ -39,7 +39,7 @@ class SchleiterAltay(CovarianceReset):
             z0 = NormalDist().inv_cdf((1 + self.probability) / 2)
         present = steps.innovation == steps.innovation
         gamma = np.where(present, steps.innovation**2 / steps.sensor_variance, 0).sum(axis=-1)
-        delta = 1 + ukf.unmodelled_variance / steps.sensor_variance
+        delta = 1 + ukf.feedthrough_variance / steps.sensor_variance
         return gamma, z0**2 * (delta * present).sum(axis=-1)
 
     def respond(self, step: Step, ukf: Filter) -> Verdict:

@@ -129,7 +129,9 @@ class Case(Options):
         elements = [p.element for p in parameters if p.kind == "stiffness"]
         for number, damage in enumerate(self.damage, 1):
             if damage.element not in elements:
-                raise ValueError(f"damage[{number}]: {unknown('element', damage.element, elements)}")
+                raise ValueError(
+                    f"damage[{number}]: {unknown('element', damage.element, elements)}"
+                )
         return self
 
     @property
@@ -197,7 +199,9 @@ class Case(Options):
         """Return the structure that a simulation shakes: `structure` with `truth` applied."""
         folder = self._path.parent if self._path else None
         try:
-            structure: Structure = select("structure", _unfolded(self.structure) | self.truth, folder)
+            structure: Structure = select(
+                "structure", _unfolded(self.structure) | self.truth, folder
+            )
         except InputError as error:
             raise InputError(f"{self._path or 'case'}: truth: {error}") from None
         return structure

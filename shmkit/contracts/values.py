@@ -107,7 +107,7 @@ class Step(NamedTuple):
     innovation_covariance : ndarray, shape (sensors, sensors)
         A missing sensor has the row and column of the identity.
     sensor_variance : ndarray, shape (sensors,)
-        The diagonal of the ``R`` that was used.
+        The diagonal of ``R``, without the inputs' noise.
     nis : float
         The normalized innovation squared, ``eᵀS⁻¹e``, over the sensors present.
     linearize : callable
@@ -164,6 +164,8 @@ class Event(NamedTuple):
         Other elements that the data do not rule out as the place.
     time : float
         When it was first reported, in s. The monitoring loop fills it in.
+    revised : bool
+        Whether its size has been revised since. The monitoring loop fills it in.
     """
 
     element: str
@@ -172,6 +174,7 @@ class Event(NamedTuple):
     change_std: float
     alternatives: tuple[str, ...] = ()
     time: float = float("nan")
+    revised: bool = False
 
 
 class Verdict(NamedTuple):
@@ -184,9 +187,12 @@ class Verdict(NamedTuple):
     belief : Belief or None
         Replaces the step's ``after``.
     events : tuple of Event
+    rejected : tuple of int
+        The sensors whose readings `belief` leaves out; the result flags them as inconsistent.
     """
 
     statistic: float = float("nan")
     threshold: float = float("nan")
     belief: Belief | None = None
     events: tuple[Event, ...] = ()
+    rejected: tuple[int, ...] = ()

@@ -1,0 +1,109 @@
+"""The filter as the monitoring loop and the adaptation strategies see it."""
+
+import math
+
+import numpy as np
+
+from shmkit.cases.case import Case
+from shmkit.contracts import Array, Belief, Sample, SigmaPoints, Step, Stretch
+from shmkit.errors import InputError
+from shmkit.estimation.calibration import Calibration
+from shmkit.estimation.model import Model
+from shmkit.estimation.noise import GivenNoise, LearnedNoise, Noise
+
+
+class Filter:
+    """Steps from belief to belief without side effects, and reads and alters stiffnesses in them.
+
+    A belief holds a stiffness as its logarithm, or scaled in the paper's filter. The methods here
+    speak of relative changes, so a strategy need not care which.
+
+    Attributes
+    ----------
+    dt : float
+        The time between samples in s.
+    period : float
+        The nominal structure's first natural period in s.
+    elements : dict of str to int
+        The slot of each identified stiffness: its index in a belief's mean.
+    stiffness_scale : float
+        N/m per unit of stiffness in covariances that the user gives.
+    feedthrough_variance : ndarray, shape (sensors,)
+        The inputs' noise as it shows directly in each sensor's innovation.
+    model : Model
+    """
+
+    def __init__(self, case: Case, model: Model, calibration: Calibration, omega: float) -> None:
+        settings = case.filter
+        if model.size + settings.kappa <= 0:
+            raise InputError(f"filter.kappa must be above −{model.size}, the number of states")
+        self.model, self.dt, self.period = model, model.dt, 2 * math.pi / omega
+        self.stiffness_scale = settings.stiffness_scale
+        self.noise: Noise = (
+            GivenNoise(case, model, calibration)
+            if settings.is_papers
+            else LearnedNoise(case, model, calibration, omega)
+        )
+        self.feedthrough_variance = self.noise.feedthrough_variance
+        parameters = [model.structure.parameters[index] for index in model.chosen]
+        self.elements = {
+            parameter.element: slot
+            for slot, parameter in enumerate(parameters, model.identified.start)
+            if parameter.kind == "stiffness"
+        }
+        points = SigmaPoints(settings.alpha, settings.beta, settings.kappa)
+        self._kernel = settings.engine.prepare(model, points)
+
+    def step(self, belief: Belief, sample: Sample) -> Step:
+        """Predict and correct from `belief` with `sample`.
+
+        Raises
+        ------
+        numpy.linalg.LinAlgError
+            If the step breaks down. Unless a strategy catches it, it ends the run as a divergence.
+        """
+        step = self._kernel.step(belief, sample, *self.noise.covariances(belief, sample))
+        if not 0 <= step.nis < math.inf:
+            raise np.linalg.LinAlgError("the innovation is not finite")
+        return self.noise.learn(step)
+
+    def run(self, belief: Belief, samples: Sample) -> Stretch | None:
+        """Take a run of steps in one call, or return None if the noise varies along it."""
+        if not isinstance(self.noise, GivenNoise) or samples.input_doubt.any():
+            return None
+        return self._kernel.run(belief, samples, self.noise.process, self.noise.sensor)
+
+    def model_error(self, belief: Belief) -> float:
+        """Return the learned model error as a share of the response; NaN in the paper's filter."""
+        return self.noise.model_error(belief)
+
+    def value(self, belief: Belief, slot: int) -> float:
+        """Return the parameter in `slot`, in SI units."""
+        held = float(belief.mean[slot])
+        unit = float(self.model.unit[slot - self.model.identified.start])
+        return unit * (math.exp(min(held, 700)) if self.model.logarithmic else held)
+
+    def slope(self, belief: Belief, slot: int | list[int]) -> Array:
+        """Return how far `slot` moves per unit of a small relative change of its parameter."""
+        held = belief.mean[slot]
+        return np.ones_like(held) if self.model.logarithmic else np.abs(held)
+
+    def variance_of(self, belief: Belief, slot: int, relative_std: float) -> float:
+        """Return the variance in `slot` that amounts to a relative standard deviation."""
+        return float(relative_std * self.slope(belief, slot)) ** 2
+
+    def relative_std(self, belief: Belief, slot: int) -> float:
+        """Return the relative standard deviation of the parameter in `slot`."""
+        return float(abs(belief.covariance[slot, slot]) ** 0.5 / self.slope(belief, slot))
+
+    def scaled(self, belief: Belief, slot: int, factor: float) -> Belief:
+        """Return `belief` with the parameter in `slot` multiplied by a positive `factor`."""
+        if self.model.logarithmic:
+            return belief.shifted(slot, math.log(factor))
+        return belief.shifted(slot, (factor - 1) * belief.mean[slot])
+
+    def change(self, before: Belief, after: Belief, slot: int) -> tuple[float, float]:
+        """Return the relative change of a parameter between two beliefs, and its deviation."""
+        ratio = self.value(after, slot) / self.value(before, slot)
+        spread = math.hypot(self.relative_std(before, slot), self.relative_std(after, slot))
+        return ratio - 1, abs(ratio) * spread

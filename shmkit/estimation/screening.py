@@ -1,0 +1,117 @@
+"""Finding sensor faults from the readings alone, so that they are never taken for damage."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from shmkit.contracts import Array
+
+Mask = NDArray[np.bool_]
+
+LOOKAHEAD = 4
+"""How many later samples the verdict on a sample needs."""
+
+_SCALE_SAMPLES = 31
+_SPIKE = 8.0  # local standard deviations
+_ACTIVE = 30.0  # noise levels: a signal this large is unmistakably motion
+
+
+class Fault(IntEnum):
+    """Why a reading was left out."""
+
+    NONE = 0
+    MISSING = 1
+    SPIKE = 2
+    CLIPPED = 3
+    DEAD = 4
+    INCONSISTENT = 5
+
+
+def history_needed(half_period: int) -> int:
+    """Return how many earlier samples the tests need, given half the first period in samples."""
+    return max(_SCALE_SAMPLES + 5, half_period)
+
+
+def spikes(values: Array, start: int, noise: Array) -> Array:
+    """Return the size of each single-sample spike, and zero elsewhere.
+
+    A spike stands far off the cubic through its four neighbours, and removing it makes those
+    neighbours smooth again. A kink or a step, which damage can cause, fails the second test.
+
+    Parameters
+    ----------
+    values : ndarray, shape (samples, channels)
+        With history before `start` and `LOOKAHEAD` rows at the end, which are not judged.
+    start : int
+    noise : ndarray, shape (channels,)
+    """
+    residual = np.full_like(values, np.nan)
+    residual[2:-2] = np.diff(values, 4, axis=0) / 6
+    stop = len(values) - LOOKAHEAD
+    size = residual[start:stop]
+    left = np.abs(residual[start - 1 : stop - 1] + size * 2 / 3)
+    right = np.abs(residual[start + 1 : stop + 1] + size * 2 / 3)
+    shaped = (np.abs(size) > _SPIKE * noise) & (np.fmax(left, right) < 0.35 * np.abs(size))
+    found = np.zeros_like(size)
+    for row, channel in zip(*np.nonzero(shaped), strict=True):
+        end = start + row - 2
+        earlier = np.abs(residual[end - _SCALE_SAMPLES : end, channel])
+        earlier = earlier[np.isfinite(earlier)]
+        scale = 1.4826 * np.median(earlier) if len(earlier) > 4 else np.inf
+        if abs(size[row, channel]) > _SPIKE * scale:
+            found[row, channel] = size[row, channel]
+    return found
+
+
+def clipped(values: Array, start: int, extreme: Array, noise: Array) -> tuple[Mask, Array]:
+    """Mark readings that repeat the highest value so far exactly; negate `values` for the lowest.
+
+    Parameters
+    ----------
+    values, start, noise
+        As for `spikes`, with the offsets removed.
+    extreme : ndarray, shape (channels,)
+        The highest values before `start`.
+
+    Returns
+    -------
+    mask : ndarray of bool
+    extreme : ndarray
+        Brought up to date.
+    """
+    stop = len(values) - LOOKAHEAD
+    now, following = values[start:stop], values[start + 1 : stop + 1]
+    highest = np.fmax.accumulate(np.vstack([extreme, now]), axis=0)
+    repeated = (now == highest[:-1]) | ((now == highest[1:]) & (now == following))
+    passed_soon = np.fmax.reduce(sliding_window_view(values[start:], LOOKAHEAD + 1, 0), -1) > now
+    return repeated & ~passed_soon & (now > _ACTIVE * noise), highest[-1]
+
+
+def dead(values: Array, start: int, noise: Array, is_sensor: Mask) -> tuple[Mask, Mask]:
+    """Mark channels that stand still while the structure moves.
+
+    Parameters
+    ----------
+    values, start, noise
+        As for `spikes`. The `start` samples up to each one are its recent past.
+    is_sensor : ndarray of bool, shape (channels,)
+
+    Returns
+    -------
+    stuck : ndarray of bool
+        The reading is one of five or more identical ones.
+    silent : ndarray of bool
+        The recent past holds nothing but noise, while most other sensors swing widely.
+    """
+    stop = len(values) - LOOKAHEAD
+    flat = sliding_window_view(np.diff(values, axis=0) == 0, LOOKAHEAD, 0).all(axis=-1)
+    stuck = flat[start:stop] | flat[start - LOOKAHEAD : stop - LOOKAHEAD]
+    recent = sliding_window_view(np.ascontiguousarray(values[1:stop].T), start, 1)
+    swing = (np.fmax.reduce(recent, -1) - np.fmin.reduce(recent, -1)).T / noise
+    active = (swing > 2 * _ACTIVE) & is_sensor
+    others = active.sum(axis=1, keepdims=True) - active
+    # The ground may well be still while the building rings, so only sensors can be silent.
+    silent = (swing < 7) & is_sensor & (others > 0) & (2 * others > is_sensor.sum() - 1)
+    return stuck & (active.any(axis=1, keepdims=True)), silent

@@ -1,0 +1,82 @@
+"""Checkpoints: versioned JSON that holds data only, with arrays kept to the last bit."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shmkit.contracts import Belief, Event, Sample
+from shmkit.errors import InputError
+from shmkit.estimation.calibration import Calibration
+from shmkit.files import StrPath, whole_file
+
+FORMAT_VERSION = 1
+
+_RECORDS: dict[str, Any] = {cls.__name__: cls for cls in (Belief, Calibration, Event, Sample)}
+
+
+def write_checkpoint(path: StrPath, state: dict[str, Any]) -> None:
+    """Write `state`, whole or not at all."""
+    document = {"kind": "checkpoint", "format_version": FORMAT_VERSION, "state": encode(state)}
+    with whole_file(path) as scratch:
+        scratch.write_text(json.dumps(document, allow_nan=False), encoding="utf-8")
+
+
+def read_checkpoint(path: StrPath) -> dict[str, Any]:
+    """Return the state that `write_checkpoint` was given."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+        if document["kind"] != "checkpoint":
+            raise ValueError("it is another kind of file")
+        if (version := document["format_version"]) <= FORMAT_VERSION:
+            state: dict[str, Any] = decode(document["state"])
+            return state
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path} is not a checkpoint of shmkit, or is damaged: {error}") from None
+    raise InputError(f"{path} has format version {version}, which needs a newer shmkit")
+
+
+def encode(value: Any) -> Any:
+    """Return `value` as JSON data in which every object is tagged with its type."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return {"float": str(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        data = base64.b64encode(value.tobytes()).decode()
+        return {"array": [value.dtype.str, value.shape, data]}
+    if type(value) in _RECORDS.values():
+        return {type(value).__name__: {k: encode(v) for k, v in value._asdict().items()}}
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {"dict": {key: encode(item) for key, item in value.items()}}
+    if type(value) in (list, tuple):
+        items = [encode(item) for item in value]
+        return items if isinstance(value, list) else {"tuple": items}
+    raise InputError(
+        f"a checkpoint cannot hold a {type(value).__name__}; a strategy's memory may hold numbers, "
+        "strings, arrays, Belief, Sample and Event, in lists, tuples and dicts with string keys"
+    )
+
+
+def decode(data: Any) -> Any:
+    """Undo `encode`."""
+    if isinstance(data, list):
+        return [decode(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    ((tag, content),) = data.items()
+    if tag == "float":
+        return float(content)
+    if tag == "tuple":
+        return tuple(decode(content))
+    if tag == "array":
+        dtype, shape, text = content
+        return np.frombuffer(base64.b64decode(text), dtype).reshape(shape).copy()
+    fields = {key: decode(item) for key, item in content.items()}
+    return fields if tag == "dict" else _RECORDS[tag](**fields)

@@ -1,0 +1,170 @@
+"""The monitoring loop: step, ask the strategy, record."""
+
+import numpy as np
+
+from shmkit.contracts import (
+    Adaptation,
+    Array,
+    Belief,
+    Event,
+    Memory,
+    Sample,
+    TriggeredAdaptation,
+    Verdict,
+)
+from shmkit.errors import DivergenceError, InputError, unknown
+from shmkit.estimation.conditioning import Rows
+from shmkit.estimation.filter import Filter
+from shmkit.estimation.screening import Fault
+from shmkit.results.history import History
+
+_LONGEST_STRIDE = 512
+_WILDEST_FACTOR = 1e4
+
+
+class Loop:
+    """Carries a belief through the samples.
+
+    Attributes
+    ----------
+    belief : Belief
+    memory : dict
+        The strategy's.
+    events : list of Event
+        All so far, each at its latest size.
+    steps : int
+        The number of rows done, the first of which is the prior.
+    """
+
+    def __init__(self, ukf: Filter, adaptation: Adaptation, belief: Belief, keep: bool) -> None:
+        self.ukf, self._adaptation = ukf, adaptation
+        self.belief = belief
+        self.memory: Memory = adaptation.start(ukf)
+        self.events: list[Event] = []
+        self.steps = 0
+        self.history = History(keep)
+        self._stride = 1
+        self._slots = list(ukf.elements.values())
+        model = ukf.model
+        nominal = model.structure.nominal[model.chosen] / model.unit
+        nominal = nominal[np.array(self._slots) - model.identified.start]
+        bounds = np.outer([1 / _WILDEST_FACTOR, _WILDEST_FACTOR], nominal)
+        self._lowest, self._highest = np.log(bounds) if model.logarithmic else bounds
+
+    def advance(self, rows: Rows) -> list[Event]:
+        """Work through `rows`, and return the events that were reported or revised."""
+        reports: list[Event] = []
+        done, careful_until = 0, 0
+        try:
+            while done < len(rows.known_at):
+                if done >= careful_until and self._stride > 1:
+                    taken, careful = self._skim(rows, done)
+                    done += taken
+                    careful_until = done + careful
+                else:
+                    reports += self._step(rows, done)
+                    done += 1
+        except (np.linalg.LinAlgError, OverflowError) as error:
+            raise DivergenceError(self._explain(rows.samples.time[done], error)) from None  # type: ignore[index]
+        finally:
+            self.history.close(rows, done)
+        return reports
+
+    def conclude(self, time: float) -> list[Event]:
+        """Let the strategy settle what is undecided at the record's end, `time` in s."""
+        try:
+            verdict = self._adaptation.conclude(self.ukf, self.memory)
+            if verdict is not None and verdict.belief is not None:
+                self._check(verdict.belief)
+                self.belief = verdict.belief
+                self.history.amend(self.belief)
+        except (np.linalg.LinAlgError, OverflowError) as error:
+            raise DivergenceError(self._explain(time, error)) from None
+        return self._file(verdict, time) if verdict else []
+
+    def _step(self, rows: Rows, index: int) -> list[Event]:
+        time, inputs, readings, doubt, power = rows.samples
+        sample = Sample(
+            float(time[index]), inputs[index], readings[index], doubt[index], power[index]
+        )  # type: ignore[index]
+        if self.steps == 0:
+            verdict = Verdict()
+            innovation = variance = np.full_like(sample.readings, np.nan)
+        else:
+            step = self.ukf.step(self.belief, sample)
+            verdict = self._adaptation.review(step, self.ukf, self.memory)
+            belief = step.after if verdict.belief is None else verdict.belief
+            self._check(belief)
+            self.belief = belief
+            innovation, variance = step.innovation, step.innovation_covariance.diagonal().copy()
+            for sensor in verdict.rejected:
+                if not np.isnan(sample.readings[sensor]):
+                    rows.faults[index, sensor - len(innovation)] = Fault.INCONSISTENT
+        self.steps += 1
+        error = self.ukf.model_error(self.belief)
+        self.history.add_row(self.belief, innovation, variance, verdict, error)
+        if isinstance(self._adaptation, TriggeredAdaptation):
+            self._stride = 1 if verdict.belief is not None else max(self._stride, 8)
+        return self._file(verdict, float(rows.known_at[index])) if verdict.events else []
+
+    def _skim(self, rows: Rows, start: int) -> tuple[int, int]:
+        """Try many steps at once; return how many were taken, and how many to take singly."""
+        assert isinstance(self._adaptation, TriggeredAdaptation)
+        samples = Sample(*(field[start : start + self._stride] for field in rows.samples))  # type: ignore[index]
+        count = len(samples.readings)
+        try:
+            stretch = self.ukf.run(self.belief, samples)
+        except np.linalg.LinAlgError:
+            stretch = None
+        if stretch is None:
+            return 0, count
+        statistic, threshold = np.broadcast_arrays(*self._adaptation.trigger(stretch, self.ukf))
+        stops = (statistic >= threshold) & (threshold > 0)
+        stops |= ~(self._sound(stretch.mean).all(axis=1) & np.isfinite(stretch.nis))
+        if stops.any():
+            return 0, int(stops.argmax()) + 1
+        self.history.add_stretch(stretch, statistic, threshold)
+        self.belief = stretch.after
+        self.steps += count
+        self._stride = min(4 * self._stride, _LONGEST_STRIDE)
+        return count, 0
+
+    def _sound(self, mean: Array) -> Array:
+        held = mean.take(self._slots, axis=-1)
+        sound: Array = (held > self._lowest) & (held < self._highest)
+        return sound
+
+    def _check(self, belief: Belief) -> None:
+        sound = self._sound(belief.mean)
+        if not sound.all():
+            element, slot = list(self.ukf.elements.items())[int(sound.argmin())]
+            value = self.ukf.value(belief, slot)
+            raise np.linalg.LinAlgError(f"the stiffness of {element} went to {value:.3g} N/m")
+
+    def _file(self, verdict: Verdict, time: float) -> list[Event]:
+        """Add the verdict's new events, and put revised ones in place of their first report."""
+        reports = []
+        for event in verdict.events:
+            if event.element not in self.ukf.elements:
+                name = type(self._adaptation).__name__
+                raise InputError(
+                    f"{name} reported an {unknown('element', event.element, self.ukf.elements)}"
+                )
+            for index in range(len(self.events) - 1, max(len(self.events) - 1000, -1), -1):
+                if self.events[index][:2] == event[:2]:
+                    self.events[index] = event._replace(time=self.events[index].time, revised=True)
+                    reports.append(self.events[index])
+                    break
+            else:
+                self.events.append(event._replace(time=time, revised=False))
+                reports.append(self.events[-1])
+        return reports
+
+    def _explain(self, time: float, cause: Exception) -> str:
+        advice = "Check the channels' units, signs and floors, and the masses and stiffnesses"
+        if not self.ukf.model.logarithmic:
+            advice += (
+                "; or leave out initial_covariance and process_covariance, so that the filter "
+                "learns the model's error"
+            )
+        return f"the filter diverged at {time:.6g} s: {cause}. {advice}"

@@ -1,0 +1,1 @@
+"""Results: gathering them, labelling them, storing them and saying what they mean."""

@@ -1,0 +1,176 @@
+"""From the loop's rows to a labelled Dataset."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from shmkit.cases.case import Case
+from shmkit.contracts import Array, Belief, Event
+from shmkit.estimation.filter import Filter
+from shmkit.estimation.model import Model
+from shmkit.estimation.screening import Fault
+from shmkit.results.storage import stamp
+
+_UNITS = {"velocity": "m/s", "displacement": "m", "force": "N"}
+_OWN_UNITS = "see channel_units"
+_MATRIX_VALUES = 2_000_000  # how many matrix entries to hold at once while finding frequencies
+
+Variables = dict[str, tuple[Any, ...]]
+
+
+def _variable(dims: str, data: Any, units: str, long_name: str, **more: Any) -> tuple[Any, ...]:
+    return dims.split(), data, {"units": units, "long_name": long_name, **more}
+
+
+def _labels(values: Sequence[str]) -> Any:
+    return np.array(values, dtype=str)
+
+
+def build_result(
+    case: Case, ukf: Filter, rows: dict[str, Any], events: Sequence[Event], belief: Belief
+) -> xr.Dataset:
+    """Label the loop's rows and events; `belief` is the last one."""
+    model = ukf.model
+    values = model.parameters(rows["mean"].T)
+    variables, coordinates = _parameters(model, rows, values, belief)
+    variables |= _motion(case, model, rows, values) | _channels(case, ukf, rows, belief)
+    variables |= _events(events)
+    variables |= {
+        "trigger": _variable("time", rows["trigger"], "1", "the strategy's statistic"),
+        "threshold": _variable("time", rows["threshold"], "1", "the statistic's limit"),
+        "model_error": _variable("time", rows["error"], "1", "model error over the response"),
+    }
+    channel_units = [_UNITS.get(channel.quantity, "m/s2") for channel in case.channels]
+    coordinates |= {
+        "time": _variable("time", rows["time"], "s", "time"),
+        "dof": _labels(model.structure.dofs),
+        "mode": np.arange(1, len(model.structure.dofs) + 1),
+        "sensor": _labels([sensor.column for sensor in case.sensors]),
+        "channel": _labels([channel.column for channel in case.channels]),
+        "channel_units": ("channel", _labels(channel_units)),
+    }
+    attributes = stamp("result") | {"case": json.dumps(case.to_dict()), "dt": model.dt}
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def _parameters(
+    model: Model, rows: dict[str, Any], values: Array, belief: Belief
+) -> tuple[Variables, dict[str, Any]]:
+    parameters = [model.structure.parameters[index] for index in model.chosen]
+    estimates = values[model.chosen].T
+    deviations = np.sqrt(np.abs(rows["variance"][:, model.identified]))
+    deviations *= estimates if model.logarithmic else model.unit
+    variables: Variables = {}
+    coordinates: dict[str, Any] = {}
+    elements = [p.element for p in parameters if p.kind == "stiffness"]
+    for kind in dict.fromkeys(p.kind for p in parameters):
+        columns = [i for i, p in enumerate(parameters) if p.kind == kind]
+        labels = [parameters[i].element for i in columns]
+        dim = "element" if labels == elements else f"{kind}_element"
+        coordinates[dim], units = _labels(labels), parameters[columns[0]].units
+        variables[kind] = _variable(f"time {dim}", estimates[:, columns], units, kind)
+        variables[f"{kind}_std"] = _variable(
+            f"time {dim}", deviations[:, columns], units, f"standard deviation of {kind}"
+        )
+    covariance = belief.covariance[model.identified, model.identified]
+    spread = np.sqrt(np.abs(covariance.diagonal()))
+    coordinates["parameter"] = coordinates["other_parameter"] = _labels(
+        [f"{p.kind}:{p.element}" for p in parameters]
+    )
+    variables["correlation"] = _variable(
+        "parameter other_parameter",
+        covariance / np.outer(spread, spread),
+        "1",
+        "correlation of the final estimates' errors",
+    )
+    return variables, coordinates
+
+
+def _motion(case: Case, model: Model, rows: dict[str, Any], values: Array) -> Variables:
+    structure = model.structure
+    dofs = len(structure.dofs)
+    states = rows["mean"][:, model.motion]
+    inputs = rows["inputs"]
+    if model.logarithmic:
+        inputs = inputs - rows["mean"][:, model.input_offsets]
+    forces = slice(1 if case.ground else 0, None)
+    rates = structure.derivative(states.T, values) + model.loading[:, forces] @ inputs[:, forces].T
+    block = max(_MATRIX_VALUES // dofs**2, 1)
+    frequency = [
+        structure.frequencies(values[:, start : start + block])
+        for start in range(0, len(states), block)
+    ]
+    drifts = structure.drifts()
+    elements = [
+        p.element for i in model.chosen if (p := structure.parameters[i]).kind == "stiffness"
+    ]
+    weights = np.array([drifts.get(element, np.full(dofs, np.nan)) for element in elements])
+    relative = "relative to the ground"
+    return {
+        "displacement": _variable(
+            "time dof", states[:, :dofs].copy(), "m", f"displacement {relative}"
+        ),
+        "velocity": _variable(
+            "time dof", states[:, dofs : 2 * dofs].copy(), "m/s", f"velocity {relative}"
+        ),
+        "acceleration": _variable(
+            "time dof", rates[dofs : 2 * dofs].T, "m/s2", "absolute acceleration"
+        ),
+        "drift": _variable("time element", states[:, :dofs] @ weights.T, "m", "deformation"),
+        "frequency": _variable(
+            "time mode", np.vstack(frequency), "Hz", "undamped natural frequency"
+        ),
+    }
+
+
+def _channels(case: Case, ukf: Filter, rows: dict[str, Any], belief: Belief) -> Variables:
+    units = {_UNITS.get(sensor.quantity, "m/s2") for sensor in case.sensors}
+    sensor_units = units.pop() if len(units) == 1 else _OWN_UNITS
+    spread = np.where(np.isnan(rows["innovation"]), np.nan, np.sqrt(rows["innovation_variance"]))
+    offsets = belief.mean[ukf.model.identified.stop :]
+    return {
+        "measured": _variable("time channel", rows["values"], _OWN_UNITS, "the record"),
+        "innovation": _variable(
+            "time sensor", rows["innovation"], sensor_units, "reading minus prediction"
+        ),
+        "innovation_std": _variable(
+            "time sensor", spread, sensor_units, "expected deviation of the innovation"
+        ),
+        "fault": _variable(
+            "time channel",
+            rows["faults"],
+            "1",
+            "why a reading was left out",
+            flag_values=np.array(list(Fault), dtype=np.int8),
+            flag_meanings=" ".join(fault.name.lower() for fault in Fault),
+        ),
+        "noise": _variable(
+            "channel", ukf.noise.channel_noise(belief), _OWN_UNITS, "final RMS noise"
+        ),
+        "offset": _variable(
+            "channel",
+            offsets if len(offsets) else np.zeros(len(case.channels)),
+            _OWN_UNITS,
+            "final offset",
+        ),
+    }
+
+
+def _events(events: Sequence[Event]) -> Variables:
+    def numbers(field: str, units: str, long_name: str) -> tuple[Any, ...]:
+        data = np.array([getattr(event, field) for event in events], dtype=float)
+        return _variable("event", data, units, long_name)
+
+    elements = _labels([event.element for event in events])
+    alternatives = _labels([", ".join(event.alternatives) for event in events])
+    return {
+        "event_time": numbers("time", "s", "when the change was reported"),
+        "event_onset": numbers("onset", "s", "when the change is estimated to have happened"),
+        "event_element": _variable("event", elements, "1", "where the change happened"),
+        "event_change": numbers("change", "1", "relative change of stiffness"),
+        "event_change_std": numbers("change_std", "1", "standard deviation of the change"),
+        "event_alternatives": _variable("event", alternatives, "1", "other places not ruled out"),
+    }

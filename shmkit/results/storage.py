@@ -1,0 +1,57 @@
+"""Results and studies as NetCDF files that xarray opens without shmkit."""
+
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import shmkit
+from shmkit.errors import InputError
+from shmkit.files import StrPath, whole_file
+
+FORMAT_VERSION = 1
+
+
+@cache
+def _versions() -> str:
+    libraries = ("filterpy", "numpy", "scipy", "xarray")
+    return ", ".join(f"{name} {metadata.version(name)}" for name in libraries)
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """Return the attributes that say what a Dataset is, and what made it."""
+    return {
+        "kind": kind,
+        "format_version": FORMAT_VERSION,
+        "shmkit_version": shmkit.__version__,
+        "library_versions": _versions(),
+    }
+
+
+def save(dataset: xr.Dataset, path: StrPath) -> None:
+    """Write `dataset` to a NetCDF file, whole or not at all."""
+    with whole_file(path) as scratch:
+        dataset.to_netcdf(scratch, engine="h5netcdf")
+
+
+def load_result(source: StrPath | xr.Dataset) -> xr.Dataset:
+    """Return the result in a file or a Dataset, after checking that it is one."""
+    if isinstance(source, xr.Dataset):
+        result, name = source, "the Dataset"
+    else:
+        name = str(source)
+        if not Path(source).is_file():
+            raise InputError(f"cannot read {name}: there is no such file")
+        try:
+            result = xr.load_dataset(source, engine="h5netcdf")
+        except (OSError, ValueError) as error:
+            raise InputError(f"{name} is not a NetCDF result of shmkit: {error}") from None
+    if result.attrs.get("kind") != "result":
+        raise InputError(f"{name} is not a result of shmkit")
+    if result.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {result.attrs['format_version']}, which needs a newer shmkit"
+        )
+    return result
