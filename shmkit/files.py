@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,28 +12,69 @@ from shmkit.errors import InputError
 
 StrPath = str | os.PathLike[str]
 
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
+_CODE_PAGES += ["cp874", "cp932", "cp949", "cp950", "gb18030"]
+# Western text has its accented letters singly or in pairs, and few bytes from 0x81 to 0x9F.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\x81-\x83\x86-\x90\x98\x9a-\x9f]")
 
-def decode(content: bytes) -> str:
-    """Decode text of unknown encoding and give it Unix line ends.
+
+def marked_encoding(head: bytes) -> str | None:
+    """Return the Unicode encoding that a byte-order mark or the places of zero bytes show."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[:4096:2], head[1:4096:2]
+    for encoding, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if 2 * high.count(0) > len(high) and 20 * low.count(0) < len(low):
+            return encoding
+    return None
+
+
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """Decode text and give it Unix line ends.
 
     Parameters
     ----------
     content : bytes
-        UTF-8, UTF-16 or a Windows code page.
+        UTF-8, UTF-16 with or without a mark, UTF-32, or a Windows code page.
+    encoding : str, optional
+        The encoding of text that does not mark its own. If left out it is UTF-8, or else the
+        likeliest code page; a wrong guess can change letters, but never digits.
 
     Returns
     -------
     str
-        The text, without a byte-order mark.
+        The text, without byte-order marks or an end-of-file mark.
     """
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = content.decode("utf-16", errors="replace")
+    if encoding := marked_encoding(content) or encoding:
+        text = content.decode(encoding, errors="replace")
     else:
         try:
-            text = content.decode("utf-8-sig")
+            text = content.decode("utf-8")
         except UnicodeDecodeError:
-            text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+            text = content.decode(_code_page(content), errors="replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def _code_page(content: bytes) -> str:
+    # Columns of digits would drown the few words that tell code pages apart.
+    lines = [line for line in content[:1_000_000].splitlines() if not line.isascii()]
+    words = b"\n".join(lines)[:8192]
+    if not _NOT_WESTERN.search(words):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
 
 
 @contextmanager

@@ -76,6 +76,7 @@ _NAMED = {
         "ns nanos nanosecond nanoseconds": 1e-9,
         "min minute minutes": 60.0,
         "h hr hour hours": 3600.0,
+        "day days": 86400.0,
     },
     "raw": {"count counts cnt cnts cts lsb adc v volt volts mv uv ma mv/v": 1.0},
     "other": {
@@ -106,7 +107,7 @@ def parse_units(text: str | None) -> Unit | None:
         return None
     if text.strip() in _BY_CASE:
         return _BY_CASE[text.strip()]
-    plain = unicodedata.normalize("NFKC", text).lower()
+    plain = unicodedata.normalize("NFKC", text.replace("Â", "")).lower()  # UTF-8 read as cp1252
     plain = re.sub(r"\s|\^|\*\*|[{}]", "", plain).strip(".")
     plain = plain.translate(str.maketrans("μ−·⋅", "u-.."))
     if plain in _UNITS:
