@@ -1,7 +1,8 @@
 """A synthetic record with its truth."""
 
 import hashlib
-from numbers import Integral
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
@@ -11,14 +12,14 @@ from shmkit.cases.case import Case, CaseSource
 from shmkit.cases.sections import Channel
 from shmkit.contracts import Array, Excitation, Structure
 from shmkit.errors import InputError, unknown
+from shmkit.records.names import Label, given_units, split_units
+from shmkit.records.units import SI, UNKNOWN, physical_units
 from shmkit.simulation.response import respond
 from shmkit.simulation.schedule import Schedule
 from shmkit.simulation.waveform import TERMS, waveform
 
 TRUTH = ("true_stiffness", "true_displacement", "true_velocity", "true_acceleration")
 """The variables of a simulated record that are not channels."""
-
-_SI = {"displacement": "m", "velocity": "m/s", "force": "N"}
 
 
 def simulate(case: CaseSource, seed: int = 0) -> xr.Dataset:
@@ -48,11 +49,25 @@ def simulate(case: CaseSource, seed: int = 0) -> xr.Dataset:
         If the case has no excitation, or its parts do not fit together.
     """
     case = Case.load(case)
-    if not isinstance(seed, Integral) or seed < 0:
+    if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed should be a whole number from 0 up, but is {seed!r}")
     structure = case.true_structure()
-    try:
+    with _naming(case):
         return _record(case, structure, int(seed))
+
+
+def check_simulation(case: Case) -> None:
+    """Raise the `InputError` that `simulate` would, without integrating anything."""
+    structure = case.true_structure()
+    with _naming(case):
+        sources = _sources(case)
+        _check(case, structure, _inputs(case, sources, _time_step(sources), 0)[0])
+
+
+@contextmanager
+def _naming(case: Case) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{case.path}: {error}" if case.path else str(error)) from None
 
@@ -84,8 +99,8 @@ def _record(case: Case, structure: Structure, seed: int) -> xr.Dataset:
 
     clean = [*inputs.T, *(motion[s.quantity] @ structure.place(s.place) for s in case.sensors)]
     variables: dict[str, xr.Variable] = {
-        channel.column: _recorded(channel, values, seed)
-        for channel, values in zip(case.channels, clean, strict=True)
+        channel.column: _recorded(channel, values, units, seed)
+        for channel, values, units in zip(case.channels, clean, _units(case), strict=True)
     }
     springs = {p.element: i for i, p in enumerate(structure.parameters) if p.kind == "stiffness"}
     variables["true_stiffness"] = xr.Variable(
@@ -98,7 +113,7 @@ def _record(case: Case, structure: Structure, seed: int) -> xr.Dataset:
         variables[f"true_{quantity}"] = xr.Variable(
             ("time", "dof"),
             motion[quantity],
-            {"units": _SI.get(quantity, "m/s2"), "long_name": f"true {frame} {quantity}"},
+            {"units": SI[quantity], "long_name": f"true {frame} {quantity}"},
         )
     coordinates = {
         "time": ("time", time, {"units": "s", "long_name": "time"}),
@@ -152,6 +167,8 @@ def _check(case: Case, structure: Structure, time: Array) -> None:
     for channel in case.channels:
         if channel.column in (*TRUTH, "time", "element", "dof"):
             raise InputError(f"column {channel.column!r} is a name that the record itself uses")
+    for placed in (*case.sensors, *case.forces):
+        structure.place(placed.place)
     elements = [p.element for p in structure.parameters if p.kind == "stiffness"]
     for number, damage in enumerate(case.damage, 1):
         if damage.element not in elements:
@@ -177,11 +194,26 @@ def _stream(seed: int, purpose: str, channel: Channel) -> np.random.SeedSequence
     return np.random.SeedSequence(seed, spawn_key=(int.from_bytes(digest[:16]),))
 
 
-def _recorded(channel: Channel, clean: Array, seed: int) -> xr.Variable:
+def _units(case: Case) -> list[str]:
+    """Return the units in which the case expects each channel of a file."""
+    labels = [Label(channel.column) for channel in case.channels]
+    general = given_units(labels, case.record.get("units"))
+    spelled = []
+    for position, channel in enumerate(case.channels):
+        quantity = channel.quantity.removeprefix("relative-")
+        given = channel.units or split_units(channel.column)[1] or general.get(position)
+        spelled.append(given or SI[quantity])
+        if physical_units(spelled[-1]).quantity != quantity:
+            raise InputError(f"channel {channel.column!r}: {given} is no unit of {quantity}")
+    return spelled
+
+
+def _recorded(channel: Channel, clean: Array, units: str, seed: int) -> xr.Variable:
     noise = np.random.default_rng(_stream(seed, "noise", channel)).standard_normal(len(clean))
-    values = (clean + (channel.noise or 0.0) * noise) / channel.scale
+    factor = channel.scale * physical_units(units).factor
     attributes = {
-        "units": _SI.get(channel.quantity, "m/s2"),
+        # Numbers that still need their calibration are in no physical unit.
+        "units": units if abs(channel.scale) == 1 else UNKNOWN,
         "long_name": channel.quantity.replace("-", " "),
     }
-    return xr.Variable("time", values, attributes)
+    return xr.Variable("time", (clean + (channel.noise or 0.0) * noise) / factor, attributes)

@@ -5,6 +5,8 @@ from scipy import integrate, signal
 import shmkit
 from shmkit import InputError
 from shmkit.contracts import Parameter, Structure
+from shmkit.records.channels import case_table
+from shmkit.records.writing import write_record
 
 MASS, STIFFNESS, DAMPING = np.array([1e3, 2e3]), np.array([4e5, 3e5]), np.array([400.0, 300.0])
 QUANTITIES = ["acceleration", "relative-acceleration", "velocity", "displacement"]
@@ -171,3 +173,23 @@ def test_bad_cases_are_refused(sections, message):
 def test_bad_seeds_are_refused(seed):
     with pytest.raises(InputError, match="seed"):
         shmkit.simulate(frame(), seed=seed)
+
+
+@pytest.mark.parametrize("suffix", [None, ".csv"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"ground.units": "g", "sensors.4.units": "mm", "sensors.1.scale": -1},
+        {"ground.scale": 0.002, "ground.units": "g", "sensors.3.scale": 40},
+        {"record.units": "cm/s2", "sensors.3.units": "m/s", "sensors.4.units": "in"},
+    ],
+)
+def test_scale_and_units_round_trip(changes, suffix, tmp_path):
+    plain = shmkit.Case.load(frame())
+    case, expected = plain.updated(changes), shmkit.simulate(plain)
+    record = shmkit.simulate(case)
+    assert not np.allclose(record.ground, expected.ground)
+    if suffix:
+        write_record(record, tmp_path / f"record{suffix}")
+    _, values = case_table(case, tmp_path / f"record{suffix}" if suffix else record)
+    assert_close(values, expected[["ground", *QUANTITIES]].to_dataarray().T, 1e-12)

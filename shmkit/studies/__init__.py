@@ -1,0 +1,1 @@
+"""Comparative studies: many variants of a case, run in parallel and scored."""

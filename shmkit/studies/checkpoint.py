@@ -1,0 +1,76 @@
+"""Finished runs on disk, so that a study can resume."""
+
+import io
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shmkit.errors import InputError
+from shmkit.studies.runs import History, Outcome
+
+
+class Checkpoint:
+    """An SQLite file of outcomes by their runs' fingerprints. A kill cannot leave half of one.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        Made if it is missing.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with self._explained():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._database = sqlite3.connect(path, isolation_level=None, timeout=60)
+            try:
+                self._database.execute(
+                    "CREATE TABLE IF NOT EXISTS runs (key PRIMARY KEY, facts, arrays)"
+                )
+            except sqlite3.Error:
+                self.close()
+                raise
+
+    def find(self, key: bytes) -> Outcome | None:
+        """Return the outcome kept under `key`, if there is one."""
+        with self._explained():
+            query = self._database.execute("SELECT facts, arrays FROM runs WHERE key = ?", [key])
+            if (row := query.fetchone()) is None:
+                return None
+            scores, layouts, failure, warning = json.loads(row[0])
+            arrays, histories = io.BytesIO(row[1]), {}
+            for name, (dimensions, attributes) in layouts.items():
+                values = np.load(arrays)
+                labels = {dimension: np.load(arrays) for dimension in dimensions}
+                histories[name] = History(values, labels, attributes)
+        return Outcome(scores, histories, failure, warning)
+
+    def keep(self, key: bytes, outcome: Outcome) -> None:
+        """Write an outcome. It is stored as JSON and plain arrays, so reading it runs no code."""
+        arrays = io.BytesIO()
+        layouts: dict[str, Any] = {}
+        for name, history in outcome.histories.items():
+            layouts[name] = [list(history.labels), history.attributes]
+            for array in (history.values, *history.labels.values()):
+                np.save(arrays, array, allow_pickle=False)
+        facts = json.dumps([outcome.scores, layouts, outcome.failure, outcome.warning])
+        with self._explained():
+            self._database.execute(
+                "INSERT OR REPLACE INTO runs VALUES (?, ?, ?)", [key, facts, arrays.getvalue()]
+            )
+
+    def close(self) -> None:
+        """Release the file."""
+        self._database.close()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, OSError, ValueError, sqlite3.Error) as error:
+            raise InputError(f"cannot use {self._path} as a checkpoint: {error}") from None

@@ -1,0 +1,160 @@
+"""One run of a study. Serial, local and cluster studies all call `run`."""
+
+import pickle
+import threading
+import time
+import warnings
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
+
+from shmkit.cases.case import Case
+from shmkit.errors import DivergenceError, InputError, ShmkitError, ShmkitWarning
+from shmkit.monitoring.identify import identify
+from shmkit.simulation.simulate import TRUTH, simulate
+from shmkit.studies.metrics import Scores, score, score_against_truth
+
+# Warning filters and BLAS limits belong to the process, so runs in its threads take turns.
+_TURN = threading.Lock()
+
+
+class Job(NamedTuple):
+    """All that decides a run's outcome.
+
+    Attributes
+    ----------
+    case : Case
+    source : int, pathlib.Path or xarray.Dataset
+        The seed of a simulation, or a measured record.
+    histories : tuple of str
+        The variables of the result or the simulated record to keep.
+    window : float
+        How long after a loss an event still detects it, in s.
+    """
+
+    case: Case
+    source: int | Path | xr.Dataset
+    histories: tuple[str, ...]
+    window: float
+
+
+class History(NamedTuple):
+    """A variable as plain arrays, with the labels along each of its dimensions."""
+
+    values: NDArray[Any]
+    labels: dict[str, NDArray[Any]]
+    attributes: dict[str, str]
+
+
+class Outcome(NamedTuple):
+    """What is kept of a run.
+
+    Attributes
+    ----------
+    scores : dict
+        Empty if the run failed.
+    histories : dict of History
+    failure, warning : str
+        Why it failed and what it warned of; empty if nothing.
+    repeatable : bool
+        False after a crash, which a resumed study should try again.
+    """
+
+    scores: Scores
+    histories: dict[str, History]
+    failure: str = ""
+    warning: str = ""
+    repeatable: bool = True
+
+
+def crashed(reason: str) -> Outcome:
+    """Return the outcome of a run that ended in a way shmkit did not intend."""
+    return Outcome({}, {}, reason, repeatable=False)
+
+
+def run(job: Job) -> Outcome:
+    """Simulate or read, identify and score. An error becomes the outcome's `failure`."""
+    with _TURN, _thread_pools().limit(limits=1), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ShmkitWarning)
+        try:
+            outcome = _attempt(job)
+        except ShmkitError as error:
+            # The cause may be a file that one machine could not reach.
+            outcome = crashed(str(error) or type(error).__name__)
+        except Exception as error:
+            outcome = crashed(f"{type(error).__name__}: {error}")
+    notes = [str(note.message) for note in caught if issubclass(note.category, ShmkitWarning)]
+    return outcome._replace(warning="; ".join(dict.fromkeys(notes)))
+
+
+def pack(job: Job) -> bytes:
+    """Serialize a job. Classes defined in a script or a notebook travel with it."""
+    try:
+        packed: bytes = cloudpickle.dumps(job)
+    except Exception as error:
+        raise InputError(
+            f"the case cannot be sent to other processes ({error}); run with one worker"
+        ) from None
+    return packed
+
+
+def run_packed(packed: bytes) -> Outcome:
+    """Run a job that `pack` serialized."""
+    try:
+        job = pickle.loads(packed)
+    except Exception as error:
+        return crashed(f"the worker cannot load the case; is every plugin installed there? {error}")
+    return run(job)
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (it brings a BLAS of its own, which must be found too)
+
+    return ThreadpoolController()
+
+
+def _attempt(job: Job) -> Outcome:
+    simulated = simulate(job.case, job.source) if isinstance(job.source, int) else None
+    record = job.source if simulated is None else simulated[[c.column for c in job.case.channels]]
+    assert not isinstance(record, int)
+    start = time.thread_time()
+    try:
+        result = identify(job.case, record)
+    except DivergenceError as error:
+        return Outcome({}, _histories(job.histories, error.result, simulated), str(error))
+    scores: Scores = {"run_time": time.thread_time() - start, **score(result)}
+    if simulated is not None:
+        scores |= score_against_truth(result, simulated, job.case.damage, job.window)
+    return Outcome(scores, _histories(job.histories, result, simulated))
+
+
+def _histories(
+    names: tuple[str, ...], result: xr.Dataset | None, simulated: xr.Dataset | None
+) -> dict[str, History]:
+    if not names or result is None:
+        return {}
+    arrays = {name: result[name] for name in names if name in result}
+    if simulated is not None:
+        identified = simulated.isel(element=simulated["element"].isin(result["element"].data))
+        arrays |= {name: identified[name] for name in names if name in TRUTH}
+    return {
+        name: History(
+            _plain(array),
+            {str(dimension): _plain(array[dimension]) for dimension in array.dims},
+            {key: str(array.attrs[key]) for key in ("units", "long_name") if key in array.attrs},
+        )
+        for name, array in arrays.items()
+    }
+
+
+def _plain(array: xr.DataArray) -> NDArray[Any]:
+    """Copy the values, so that no view keeps a whole result alive."""
+    values = array.to_numpy()
+    return values.copy() if values.dtype.kind in "fiub" else np.array(values.tolist(), dtype=str)

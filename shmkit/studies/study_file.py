@@ -1,0 +1,89 @@
+"""A study written in TOML."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from shmkit import limits
+from shmkit.cases.case import Case, read_toml
+from shmkit.contracts import Options
+from shmkit.errors import InputError
+from shmkit.plugins.selection import validate
+from shmkit.studies.axes import RECORD, SEED, VARIANT
+
+_LISTS = ("damage", "forces", "sensors")
+
+
+class StudyFile(Options):
+    """The keys of a study file."""
+
+    case: str | dict[str, Any]
+    """A case file, relative to the study file, or the case's sections."""
+    axes: dict[str, Any] = Field(default_factory=dict)
+    """As for `shmkit.sweep`."""
+    seeds: int | None = Field(None, ge=1, le=limits.STUDY_RUNS, strict=True)
+    """Short for a seed axis of 0, 1, … with this many values."""
+    histories: bool | tuple[str, ...] = False
+    """As for `shmkit.sweep`."""
+    window: float = Field(10.0, ge=0)
+    """As for `shmkit.sweep`, in s."""
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    """Return the arguments of `shmkit.sweep` that a study file holds."""
+    content = read_toml(path)
+    try:
+        if "structure" in content and "case" not in content:
+            raise InputError('this is a case; a study file names one, as in case = "case.toml"')
+        study = validate(StudyFile, content)
+        axes = dict(_axes(study.axes))
+        if study.seeds and SEED in axes:
+            raise InputError("give either seeds or axes.seed")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if study.seeds:
+        axes[SEED] = range(study.seeds)
+    if RECORD in axes:
+        axes[RECORD] = _beside(axes[RECORD], path.parent)
+    if isinstance(study.case, str):
+        case = Case.load(path.parent / Path(study.case).expanduser())
+    else:
+        case = Case._from_file(study.case, path)
+    return {"case": case, "axes": axes, "histories": study.histories, "window": study.window}
+
+
+def _axes(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Undo TOML's reading of an unquoted ``filter.alpha = [...]`` as a table called ``filter``."""
+    for name, points in table.items():
+        if "." in name or not isinstance(points, dict) or name in (SEED, VARIANT):
+            yield name, points
+        elif points and all(_is_key(name, key, value) for key, value in points.items()):
+            yield from _dotted(name, points)
+        else:
+            yield name, points
+
+
+def _is_key(section: str, key: str, value: Any) -> bool:
+    if section not in _LISTS:
+        return isinstance(value, list)
+    if isinstance(value, dict):
+        return key.isdigit()
+    return isinstance(value, list) and not all(isinstance(entry, dict) for entry in value)
+
+
+def _dotted(name: str, node: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(node, dict):
+        for key, child in node.items():
+            yield from _dotted(f"{name}.{key}", child)
+    else:
+        yield name, node
+
+
+def _beside(records: Any, folder: Path) -> Any:
+    if isinstance(records, dict):
+        return dict(zip(records, _beside(list(records.values()), folder), strict=True))
+    if isinstance(records, list):
+        return [folder / Path(r).expanduser() if isinstance(r, str) else r for r in records]
+    return records

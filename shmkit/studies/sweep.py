@@ -1,0 +1,166 @@
+"""A comparative study in one call."""
+
+import json
+import sys
+import warnings
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from shmkit import limits
+from shmkit.cases.case import Case, CaseSource
+from shmkit.contracts import Progress
+from shmkit.errors import InputError, ShmkitWarning
+from shmkit.files import StrPath
+from shmkit.results.storage import stamp
+from shmkit.studies.assembly import assemble
+from shmkit.studies.checkpoint import Checkpoint
+from shmkit.studies.cluster import run_on_cluster
+from shmkit.studies.local import core_count, run_locally
+from shmkit.studies.plan import Plan
+from shmkit.studies.runs import Job, Outcome, run
+
+_MOST_WORKERS = 512
+
+
+def sweep(
+    case: CaseSource,
+    axes: Mapping[str, Any],
+    *,
+    histories: bool | Iterable[str] = False,
+    window: float = 10.0,
+    workers: int | None = None,
+    scheduler: Any = None,
+    checkpoint: StrPath | None = None,
+    progress: bool | Progress = True,
+) -> xr.Dataset:
+    """Run a case at every combination of the axes' values, and score each run.
+
+    Runs with the same seed see the same noise. A run that diverges or crashes is recorded as
+    failed, with its reason, and the others go on.
+
+    Parameters
+    ----------
+    case : Case, path-like or mapping
+        What all runs share.
+    axes : mapping
+        From a name to a list of values, or to a mapping from labels to values. A name is a section
+        of the case (``"adaptation"``), a dotted key (``"discretizer.order"``), ``"seed"``,
+        ``"record"`` for measured records in place of simulated ones, or ``"variant"`` for
+        mappings of several keys that change together.
+    histories : bool or iterable of str
+        Variables of the results and simulated records to keep, such as ``"stiffness"`` and
+        ``"true_stiffness"``. True keeps the stiffness, the trigger and the events.
+    window : float
+        How long after a loss an event still counts as detecting it, in s.
+    workers : int, optional
+        How many processes to use; one per core if left out. With 1, runs stay in this process.
+    scheduler : str or distributed.Client, optional
+        A dask cluster to use in place of this machine.
+    checkpoint : path-like, optional
+        A file in which each run is kept as it finishes. Runs found there are not repeated, unless
+        their case, files or code have changed.
+    progress : bool or callable
+        Whether to show a bar, or a function to call with the runs done and their total.
+
+    Returns
+    -------
+    xarray.Dataset
+        One dimension per axis and one variable per metric. See ``study.shm.summary()`` and
+        ``study.shm.plot()``.
+
+    Raises
+    ------
+    InputError
+        Before any run, if an axis or a combination of values is wrong.
+
+    Examples
+    --------
+    >>> axes = {"adaptation": ["glr", "fixed"], "seed": range(100)}
+    >>> study = sweep("case.toml", axes)  # doctest: +SKIP
+    >>> study["detected"].mean("seed")  # doctest: +SKIP
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("give either workers or scheduler")
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= _MOST_WORKERS):
+        raise InputError(f"workers should be from 1 to {_MOST_WORKERS}, but is {workers!r}")
+    base = Case.load(case)
+    plan = Plan(base, axes, histories, window)
+    outcomes: dict[int, Outcome] = {}
+    kept_values = 0
+
+    def note(number: int, outcome: Outcome) -> None:
+        nonlocal kept_values
+        kept_values += sum(history.values.size for history in outcome.histories.values())
+        limits.check_limit(kept_values, limits.VALUES, "values in the histories")
+        outcomes[number] = outcome
+
+    with ExitStack() as stack:
+        store = stack.enter_context(closing(Checkpoint(Path(checkpoint)))) if checkpoint else None
+        keys = plan.fingerprints() if store else []
+        for number, key in enumerate(keys):
+            if store and (found := store.find(key)):
+                note(number, found)
+        waiting = [number for number in range(len(plan)) if number not in outcomes]
+        report = stack.enter_context(_reporter(progress))
+        report(len(outcomes), len(plan))
+        jobs = ((number, plan.job(number)) for number in waiting)
+        finishing = _started(jobs, min(workers or core_count(), len(waiting)), scheduler, workers)
+        for number, outcome in stack.enter_context(closing(finishing)):
+            if store and outcome.repeatable:
+                store.keep(keys[number], outcome)
+            note(number, outcome)
+            report(len(outcomes), len(plan))
+
+    ordered = [outcomes[number] for number in range(len(plan))]
+    _warn(plan, ordered)
+    study = assemble(plan.axes, ordered)
+    return study.assign_attrs(stamp("study"), case=json.dumps(base.to_dict()), window=window)
+
+
+def _started(
+    jobs: Iterable[tuple[int, Job]], processes: int, scheduler: Any, workers: int | None
+) -> Generator[tuple[int, Outcome], None, None]:
+    if scheduler is not None and processes:
+        return run_on_cluster(jobs, scheduler)
+    # Asking for several workers also asks that a crash spare this process, even in the last run.
+    if processes > 1 or (processes and (workers or 1) > 1):
+        return run_locally(jobs, processes)
+    return ((number, run(job)) for number, job in jobs)
+
+
+@contextmanager
+def _reporter(progress: bool | Progress) -> Iterator[Progress]:
+    if callable(progress):
+        yield progress
+    elif not progress:
+        yield lambda done, total: None
+    elif "ipykernel" in sys.modules:
+        yield _notebook_bar
+    else:
+        from shmkit.cli.terminal import progress_bar
+
+        with progress_bar("Runs") as move:
+            yield move
+
+
+def _notebook_bar(done: int, total: int) -> None:
+    """Draw in plain text, which every notebook shows without widgets."""
+    if done == total or done % max(total // 200, 1) == 0:
+        bar = "#" * (30 * done // total)
+        print(f"\rRuns [{bar:<30}] {done}/{total}", end="\n" * (done == total), flush=True)
+
+
+def _warn(plan: Plan, outcomes: Sequence[Outcome]) -> None:
+    for field, verb in {"failure": "failed", "warning": "gave a warning"}.items():
+        numbers = [number for number, outcome in enumerate(outcomes) if getattr(outcome, field)]
+        if numbers:
+            warnings.warn(
+                f"{len(numbers)} of {len(outcomes)} runs {verb} (see the variable {field!r}); the "
+                f"first, at {plan.describe(numbers[0])}: {getattr(outcomes[numbers[0]], field)}",
+                ShmkitWarning,
+                stacklevel=3,
+            )
