@@ -9,6 +9,7 @@ from shmkit.contracts import Array, Discretizer, Series, Stepper, Structure
 from shmkit_discretizers.stability import check_stability, fastest_rate
 
 _SUBSTEP = 0.35  # radians of the fastest mode: its frequency is then right to about 0.01 %
+_RELAXATION = 1.5  # time constants of an extra state; the scheme is stable up to 2.78
 
 # On a linear system the four stages amount to these means of the input at start, middle and end.
 _LINEAR_MEANS = np.array([[1, 4, 1], [2, 4, 0], [3, 3, 0], [6, 0, 0]]) / 6
@@ -19,7 +20,10 @@ class RungeKutta(Discretizer):
 
     def prepare(self, structure: Structure, loading: Array, dt: float) -> Stepper:
         """Return the stepper, by default with enough sub-steps for the fastest mode."""
-        substeps = self.substeps or math.ceil(fastest_rate(structure) * dt / _SUBSTEP)
+        per_second = max(
+            fastest_rate(structure) / _SUBSTEP, structure.relaxation_rate / _RELAXATION
+        )
+        substeps = self.substeps or math.ceil(per_second * dt)
         if substeps > 1000:
             raise InputError(
                 f"the structure would need {substeps} sub-steps at a time step of {dt:g} s; "

@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from shmkit.contracts import Array, LinearStructure, Parameter
+from shmkit.contracts import Array, LinearStructure, Parameter, Structure
 from shmkit.limits import DOFS, check_limit
 from shmkit_structures.tmd import Tmd
 
 
-class Shear(LinearStructure):
-    """Rigid floors joined by storey springs and dashpots, with any tuned mass dampers."""
+class Chain(Structure):
+    """Floors, storeys and dampers, whatever the law of the storeys' springs."""
 
     mass: tuple[PositiveFloat, ...] = Field(min_length=1)
     """Floor masses in kg, lowest first."""
@@ -40,6 +40,10 @@ class Shear(LinearStructure):
                     raise ValueError(
                         f"tmd[{number}]: {name} {value} does not exist; there are {storeys} storeys"
                     )
+            try:
+                self._link(tmd)
+            except ValueError as error:
+                raise ValueError(f"tmd[{number}]: {error}") from None
         return self
 
     @cached_property
@@ -55,13 +59,7 @@ class Shear(LinearStructure):
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """The stiffness of every storey and damper, then their damping."""
-        links = [*zip(self.stiffness, self._dashpots(), strict=True), *map(self._link, self.tmd)]
-        groups = [""] * len(self.mass) + ["tmd_"] * len(self.tmd)
-        return tuple(
-            Parameter(element, kind, link[column], units, group + kind)
-            for column, (kind, units) in enumerate([("stiffness", "N/m"), ("damping", "N s/m")])
-            for element, link, group in zip(self._labels("storey"), links, groups, strict=True)
-        )
+        return self._link_parameters()
 
     def drifts(self) -> dict[str, Array]:
         """Return each storey's drift and each damper's stroke, as weights on the floors."""
@@ -72,9 +70,14 @@ class Shear(LinearStructure):
                 row[floor - 1] = -1
         return dict(zip(self._labels("storey"), rows, strict=True))
 
-    def factors(self) -> list[Array]:
-        """Return the drifts, for the springs and again for the dashpots."""
-        return 2 * [row[None] for row in self.drifts().values()]
+    def _link_parameters(self) -> tuple[Parameter, ...]:
+        links = [*zip(self.stiffness, self._dashpots(), strict=True), *map(self._link, self.tmd)]
+        groups = [""] * len(self.mass) + ["tmd_"] * len(self.tmd)
+        return tuple(
+            Parameter(element, kind, link[column], units, group + kind)
+            for column, (kind, units) in enumerate([("stiffness", "N/m"), ("damping", "N s/m")])
+            for element, link, group in zip(self._labels("storey"), links, groups, strict=True)
+        )
 
     def _labels(self, stem: str) -> tuple[str, ...]:
         counts = {stem: len(self.mass), "tmd": len(self.tmd)}
@@ -93,3 +96,11 @@ class Shear(LinearStructure):
         if tmd.stiffness is None or tmd.damping is None:
             return tmd.tuned(self._bare().modes())
         return tmd.stiffness, tmd.damping
+
+
+class Shear(Chain, LinearStructure):
+    """Rigid floors joined by storey springs and dashpots, with any tuned mass dampers."""
+
+    def factors(self) -> list[Array]:
+        """Return the drifts, for the springs and again for the dashpots."""
+        return 2 * [row[None] for row in self.drifts().values()]

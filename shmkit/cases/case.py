@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import json
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
-from pydantic import Field, NonNegativeFloat, PrivateAttr, ValidationError, model_validator
+import numpy as np
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    NonNegativeFloat,
+    PrivateAttr,
+    model_validator,
+)
 
 from shmkit import limits
 from shmkit.cases.sections import (
@@ -25,7 +33,7 @@ from shmkit.contracts import Adaptation, Discretizer, Excitation, Options, Plugi
 from shmkit.errors import InputError, unknown
 from shmkit.files import StrPath, decode
 from shmkit.plugins.registry import installed
-from shmkit.plugins.selection import explain, select, validate
+from shmkit.plugins.selection import select, validate
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -77,32 +85,31 @@ class Case(Options):
 
     _path: Path | None = PrivateAttr(None)
 
-    def __init__(self, **sections: Any) -> None:
-        try:
-            super().__init__(**sections)
-        except ValidationError as error:
-            raise InputError(explain(type(self), error)) from None
-
-    # Tells pydantic to validate without calling __init__, which would drop the case's folder.
-    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
-
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _name_defaults(cls, data: dict[str, Any]) -> dict[str, Any]:
+    def _name_defaults(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(data, Mapping):
+            return handler(data)
         structure = data.get("structure")
         structure = structure.get("type") if isinstance(structure, Mapping) else structure
-        for entry in installed().entries("structure"):
-            structure = entry.cls if entry.name == structure else structure
+        if isinstance(structure, str):
+            offered = {entry.name: entry.cls for entry in installed().entries("structure")}
+            structure = offered.get(structure)
         discretizer = getattr(structure, "default_discretizer", Structure.default_discretizer)
-        data = dict(data)
-        for key, name in {"adaptation": _DEFAULT_ADAPTATION, "discretizer": discretizer}.items():
-            choice = data.get(key) or {}
-            data[key] = {"type": name, **choice} if isinstance(choice, Mapping) else choice
-        return data
+        defaults = {"adaptation": _DEFAULT_ADAPTATION, "discretizer": discretizer}
+        named = dict(data)
+        for key, name in defaults.items():
+            choice = {} if data.get(key) is None else data[key]
+            named[key] = {"type": name, **choice} if isinstance(choice, Mapping) else choice
+        case = handler(named)
+        # So that `updated` gives another structure its own default.
+        case.model_fields_set.difference_update(k for k in defaults if data.get(k) is None)
+        return case
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         limits.check_limit(len(self.structure.dofs), limits.DOFS, "degrees of freedom")
+        _check_vibration(self.structure)
         limits.check_limit(len(self.channels), limits.CHANNELS, "channels")
         if not self.inputs:
             raise ValueError("ground is missing: give [ground], [[forces]] or both")
@@ -145,6 +152,11 @@ class Case(Options):
         return (*self.inputs, *self.sensors)
 
     @property
+    def deviations(self) -> dict[str, float]:
+        """`uncertainty` with the defaults filled in. A group that is not here is known."""
+        return {**DEFAULT_UNCERTAINTY, **self.structure.default_uncertainty, **self.uncertainty}
+
+    @property
     def path(self) -> Path | None:
         """The file that the case was loaded from."""
         return self._path
@@ -166,6 +178,8 @@ class Case(Options):
             return validate(cls, json.loads(attributes["case"]))
         if isinstance(source, Mapping):
             return validate(cls, {str(key): value for key, value in source.items()})
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"a case is a file, a mapping or a result, but this is {source!r:.80}")
         path = Path(source)
         return cls._from_file(read_toml(path), path)
 
@@ -190,7 +204,7 @@ class Case(Options):
             picks an entry, counted from 1 (``"damage.1.loss"``), and a key without one applies to
             every entry (``"sensors.noise"``).
         """
-        sections = _unfolded(self)
+        sections = {"forces": (), "damage": (), **_unfolded(self)}
         for key in sorted(changes, key=lambda key: key.count(".")):
             sections = _assigned(sections, key.split("."), changes[key], key)
         return self._from_file(sections, self._path)
@@ -198,10 +212,13 @@ class Case(Options):
     def true_structure(self) -> Structure:
         """Return the structure that a simulation shakes: `structure` with `truth` applied."""
         folder = self._path.parent if self._path else None
+        options = _unfolded(self.structure)
         try:
-            structure: Structure = select(
-                "structure", _unfolded(self.structure) | self.truth, folder
-            )
+            if isinstance(cls := self.truth.get("type"), str):
+                cls = installed().lookup("structure", cls)
+            if hasattr(cls, "model_fields"):
+                options = {key: options[key] for key in cls.model_fields if key in options}
+            structure: Structure = select("structure", options | self.truth, folder)
         except InputError as error:
             raise InputError(f"{self._path or 'case'}: truth: {error}") from None
         return structure
@@ -220,6 +237,18 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _check_vibration(structure: Structure) -> None:
+    try:
+        with np.errstate(all="ignore"):
+            frequencies = structure.frequencies(structure.nominal[:, None])
+    except np.linalg.LinAlgError:
+        frequencies = np.zeros(1)
+    if not (np.isfinite(frequencies) & (frequencies > 0)).all():
+        raise ValueError(
+            "structure: not every mode has a positive frequency; check the masses and stiffnesses"
+        )
 
 
 def _plain(value: Any) -> Any:

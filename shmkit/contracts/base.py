@@ -1,17 +1,28 @@
 """What all plugins share: options declared once, as typed fields."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
+
+from shmkit.contracts.validation import check_numbers, explain
+from shmkit.errors import InputError
 
 Array = NDArray[np.floating[Any]]
 
 
 class Options(BaseModel):
-    """Immutable, validated settings. Unknown keywords are refused.
+    """Immutable, validated settings. A wrong or unknown keyword is an `InputError`.
 
     The string under a field is its description in ``shmkit plugins``.
     """
@@ -23,6 +34,42 @@ class Options(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+    def __init__(self, /, **options: Any) -> None:
+        try:
+            super().__init__(**options)
+        except ValidationError as error:
+            raise InputError(explain(type(self), error)) from None
+
+    # Tells pydantic to validate without calling __init__, which would drop the case's folder.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _check_numbers(cls, given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        return check_numbers(given, handler)
+
+    # What a cached_property keeps is no option: it takes no part in comparisons and copies.
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Options) or type(other) is not type(self):
+            return NotImplemented
+        return self._option_values() == other._option_values()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._option_values().values()))
+
+    def __copy__(self) -> Self:
+        return super().__copy__()._uncached()
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return super().__deepcopy__(memo)._uncached()
+
+    def _option_values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in type(self).model_fields}
+
+    def _uncached(self) -> Self:
+        object.__setattr__(self, "__dict__", self._option_values())
+        return self
 
 
 class Plugin(Options):

@@ -1,7 +1,7 @@
 """The contract of a structural model."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -88,9 +88,18 @@ class Structure(Plugin):
     that order. Arrays of states and parameters have one column per sigma point. shmkit adds the
     loads, and derives every sensor's output from `derivative`. For a linear model, subclass
     `LinearStructure`.
+
+    Attributes
+    ----------
+    default_discretizer : str
+        The discretizer of a case that names none.
+    default_uncertainty : mapping of str to float
+        Relative deviations for the structure's own groups of parameters, where ``[uncertainty]``
+        gives none. Without either, such a group counts as known.
     """
 
     default_discretizer: ClassVar[str] = "runge-kutta"
+    default_uncertainty: ClassVar[Mapping[str, float]] = {}
 
     @property
     @abstractmethod
@@ -111,6 +120,11 @@ class Structure(Plugin):
     def extra_states(self) -> tuple[str, ...]:
         """Labels of the states after the velocities. They are zero at rest, and in metres."""
         return ()
+
+    @property
+    def relaxation_rate(self) -> float:
+        """The fastest rate in 1/s at which an extra state settles, to size sub-steps by."""
+        return 0.0
 
     @property
     def influence(self) -> Array:

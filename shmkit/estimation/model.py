@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from shmkit.cases.case import DEFAULT_UNCERTAINTY, Case
+from shmkit.cases.case import Case
 from shmkit.contracts import WINDOW, Array
 from shmkit.errors import InputError
 
@@ -59,7 +59,7 @@ class Model:
         self.stepper = case.discretizer.prepare(structure, self.loading, dt)
 
     def _choose_parameters(self, case: Case) -> None:
-        uncertainty = DEFAULT_UNCERTAINTY | case.uncertainty
+        uncertainty = case.deviations
         groups = [p.group or p.kind for p in self.structure.parameters]
         deviations = np.array([uncertainty.get(group, 0.0) for group in groups])
         # A stiffness that is known at the start can still be lost later.

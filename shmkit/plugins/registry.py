@@ -45,12 +45,13 @@ class Registry:
         self._manager.add_hookspecs(hookspecs)
         self._entries: dict[str, list[Entry]] = {}
         self._failed: list[str] = []
+        self._unpackaged: dict[tuple[str, str], type[contracts.Plugin]] = {}
         # pluggy's own loader would stop at the first plugin that fails to import.
-        for point in entry_points:
+        for point in sorted(entry_points, key=lambda point: (point.value, point.name)):
             origin = f"{point.dist.name} ({point.value})" if point.dist else point.value
             try:
                 self._register(point.load(), origin)
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 self._warn(origin, f"failed to load: {error!r}")
 
     def _register(self, module: object, origin: str) -> None:
@@ -60,9 +61,10 @@ class Registry:
         for name in dir(module):
             marked = self._manager.parse_hookimpl_opts(module, name)
             hook = (marked and marked.get("specname")) or name
-            if marked and hook not in _HOOKS.values():
+            meant = marked or (name.startswith("shmkit_") and callable(getattr(module, name)))
+            if meant and hook not in _HOOKS.values():
                 self._warn(origin, f"has an {unknown('hook', hook, _HOOKS.values())}")
-            elif not marked and name in _HOOKS.values() and callable(getattr(module, name)):
+            elif meant and not marked:
                 self._warn(origin, f"defines {name} without the @shmkit.hookimpl mark")
 
     def _warn(self, origin: str, problem: str) -> None:
@@ -96,22 +98,28 @@ class Registry:
         if clash := self._clash(kind, name):
             raise InputError(clash)
         classes = {entry.name: entry.cls for entry in self.entries(kind)}
-        if name not in classes:
-            raise InputError("; ".join([unknown(kind, name, classes), *self._failed]))
-        return classes[name]
+        if cls := classes.get(name) or self._unpackaged.get((kind, name)):
+            return cls
+        raise InputError("; ".join([unknown(kind, name, classes), *self._failed]))
 
     def name_of(self, plugin: contracts.Plugin) -> str:
-        """Return the registered name of a plugin's class, or else the class's own name."""
+        """Return the registered name of a plugin's class, or else the class's own name.
+
+        `lookup` then knows that name too, so a result made in a notebook can be read back there.
+        """
         for kind, contract in KINDS.items():
             if isinstance(plugin, contract):
                 for entry in self.entries(kind):
                     if entry.cls is type(plugin):
                         return entry.name
+                self._unpackaged[kind, type(plugin).__name__] = type(plugin)
         return type(plugin).__name__
 
 
 def _checked(offered: Mapping[str, type], kind: str, origin: str) -> list[Entry]:
     contract = KINDS[kind]
+    if not isinstance(offered, Mapping) or not all(isinstance(name, str) for name in offered):
+        raise TypeError("it must return a dict from name to class")
     for name, cls in offered.items():
         if not (isinstance(cls, type) and issubclass(cls, contract)):
             raise TypeError(f"{name!r} must be a subclass of shmkit.contracts.{contract.__name__}")
