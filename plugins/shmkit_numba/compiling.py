@@ -1,0 +1,43 @@
+"""How this package's functions are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_jit: Any = numba.njit
+# No fast-math: a missing reading is a NaN, and sums must not depend on the compiler's mood.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def array_type(dimensions: int, kind: Any = numba.float64, *, readonly: bool = False) -> Any:
+    """Return numba's type of a contiguous array."""
+    return numba.types.Array(kind, dimensions, "C", readonly)
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that only compiled code calls."""
+    return cast(_Function, _jit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def entry(*arguments: Any) -> Callable[[_Function], _Function]:
+    """Compile a function for these argument types, and keep it on disk where that is possible."""
+
+    def compile_now(function: _Function) -> _Function:
+        # numba notices changes only in the function's own file, so name the cache after them all.
+        function.__qualname__ += f"_{_source_digest()}"
+        try:
+            return cast(_Function, _jit([arguments], cache=True, **_OPTIONS)(function))
+        except (RuntimeError, OSError):  # no folder can be written to
+            return cast(_Function, _jit([arguments], **_OPTIONS)(function))
+
+    return compile_now
+
+
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
