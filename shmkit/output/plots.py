@@ -1,0 +1,65 @@
+"""A result's figure."""
+
+import textwrap
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from shmkit.output import panels
+from shmkit.output.style import COLORS, new_figure, plain, styled
+from shmkit.results.summary import Summary, summarize
+
+_HIGHLIGHTS = 4
+
+
+def plot(result: xr.Dataset, *, truth: xr.Dataset | None = None) -> Figure:
+    """Draw the input, the stiffnesses with their bands and events, and the trigger.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+    truth : xarray.Dataset, optional
+        The record from `shmkit.simulate`, whose true stiffness is drawn too.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    summary = summarize(result)
+    heights = [1.0, *stiffness_heights(result), 1.5]
+    with styled():
+        figure = new_figure(9, sum(heights) + 1.2)
+        top, *middle, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        title = textwrap.wrap(summary.headline, 105, max_lines=2, placeholder=" …")
+        figure.suptitle(
+            "\n".join(plain(line, 120) for line in title), x=0.01, ha="left", weight="bold", size=10
+        )
+        panels.channel(top, result, 0)
+        draw_stiffness(middle, result, summary, truth)
+        panels.trigger(bottom, result)
+        panels.events(bottom, result)
+        panels.time_axis(bottom, result)
+        figure.align_ylabels()
+    return figure
+
+
+def stiffness_heights(result: xr.Dataset) -> list[float]:
+    """Return the height in inches of each panel that `draw_stiffness` needs."""
+    return [3.2] if result.sizes["element"] <= len(COLORS) else [2.6, 2.4]
+
+
+def draw_stiffness(
+    axes: list[Axes], result: xr.Dataset, summary: Summary, truth: xr.Dataset | None = None
+) -> None:
+    """Draw every element as a line; if they are too many, a map and the most changed as lines."""
+    reference = np.array([element.before for element in summary.elements])
+    shown = list(range(len(reference)))
+    if len(axes) > 1:
+        panels.stiffness_map(axes[0], result, reference)
+        order = [(element.state != "lost", element.change) for element in summary.elements]
+        shown = sorted(sorted(shown, key=order.__getitem__)[:_HIGHLIGHTS])
+    panels.stiffness(axes[-1], result, reference, shown, truth)
+    panels.events(axes[-1], result, labelled=True)
+    axes[-1].set_ylabel(f"stiffness, 95 % band\n(% of that at {summary.before_time:.1f} s)")

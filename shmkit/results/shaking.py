@@ -1,0 +1,97 @@
+"""How strongly the structure was shaken, and how small a loss that could show."""
+
+import numpy as np
+import xarray as xr
+
+from shmkit.contracts import Array
+
+_CLEAR = 8.0  # standard deviations at which a strategy is all but sure to react
+_EVIDENCE_SAMPLES = 50  # how many samples a statistic that accumulates is credited with
+_REGRESSION_ROWS = 4000
+
+
+def moving_mean(values: Array, count: int) -> Array:
+    """Return the mean of each row and the ``count − 1`` before it; earlier rows count as zero."""
+    sums = np.cumsum(values, axis=0)
+    sums[count:] = sums[count:] - sums[:-count]
+    mean: Array = sums / count
+    return mean
+
+
+class Shaking:
+    """The response over time.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+    places : list of int or None
+        For each sensor, the degree of freedom whose acceleration it reads, if it does.
+
+    Attributes
+    ----------
+    period : int
+        The first mode's period in samples.
+    level : ndarray, shape (time,)
+        The RMS velocity over the last period, in m/s.
+    progress : ndarray, shape (time,)
+        The share of the response's energy that has passed.
+    shares : ndarray, shape (elements,)
+        Each element's share of the strain energy.
+    """
+
+    def __init__(self, result: xr.Dataset, places: list[int | None]) -> None:
+        first_mode = float(np.median(result["frequency"].values[:, 0]))
+        self.period = int(np.clip(1 / max(first_mode * result.attrs["dt"], 1e-9), 4, 2048))
+        power = np.mean(result["velocity"].values ** 2, axis=1)
+        self.level = np.sqrt(np.maximum(moving_mean(power, self.period), 0))
+        self.progress = np.cumsum(power) / max(power.sum(), 1e-300)
+        stiffness, drift = result["stiffness"].values, result["drift"].values
+        energy = np.mean(stiffness * drift**2, axis=0)
+        known = np.isfinite(energy).all() and energy.sum() > 0
+        self.shares = energy / energy.sum() if known else np.full(len(energy), 1 / len(energy))
+        evidence = _evidence(result, places, self.shares)
+        count = _EVIDENCE_SAMPLES if _accumulates(result["trigger"].values) else 1
+        self._evidence = count * moving_mean(evidence, count)
+
+    def row_at(self, share: float) -> int:
+        """Return the row by which `share` of the response's energy has passed."""
+        return min(int(np.searchsorted(self.progress, share)), len(self.progress) - 1)
+
+    def visible(self, rows: slice) -> Array:
+        """Return each element's smallest relative loss that would stand out during `rows`."""
+        best = self._evidence[rows].max(axis=0, initial=0.0)
+        visible: Array = _CLEAR / np.sqrt(np.maximum(best, 1e-12))
+        return visible
+
+
+def _accumulates(statistic: Array) -> bool:
+    """Tell a statistic that gathers evidence, and so moves slowly, from a test of one sample."""
+    finite = statistic[np.isfinite(statistic)]
+    if len(finite) < 20:
+        return False
+    above = finite > np.median(finite)
+    return bool(above.any() and np.mean(above[1:] == above[:-1]) > 0.8)
+
+
+def _evidence(result: xr.Dataset, places: list[int | None], shares: Array) -> Array:
+    """Return the squared normalized innovation that losing all of an element would cause.
+
+    A loss shows at once in the acceleration of the masses that the element joins. Where these
+    have no sensor, it still changes the whole response by the element's share of the energy.
+    """
+    weight = np.nan_to_num(result["innovation_std"].values ** -2.0, posinf=0.0)
+    predicted = result["measured"].values[:, -len(places) :] - result["innovation"].values
+    predicted = np.nan_to_num(predicted - result["offset"].values[-len(places) :])
+    overall = np.outer((predicted**2 * weight).sum(axis=1), shares**2)
+    forces = result["stiffness"].values * result["drift"].values
+    sensors = [sensor for sensor, dof in enumerate(places) if dof is not None]
+    if not sensors or not np.isfinite(forces).all():
+        return overall
+    # The masses are not in a result, but they are what turns its forces into its accelerations.
+    rows = slice(None, None, max(len(forces) // _REGRESSION_ROWS, 1))
+    causes = np.hstack([forces[rows], result["velocity"].values[rows]])
+    scale = np.maximum(np.abs(causes).max(axis=0), 1e-300)
+    effects = result["acceleration"].values[rows][:, [places[sensor] for sensor in sensors]]
+    gains = (np.linalg.lstsq(causes / scale, effects, rcond=1e-4)[0].T / scale)[:, : len(shares)]
+    evidence: Array = np.maximum(overall, forces**2 * (weight[:, sensors] @ gains**2))
+    return evidence

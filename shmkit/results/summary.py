@@ -1,0 +1,256 @@
+"""What a result means, for people and for programs."""
+
+import json
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from shmkit.errors import InputError
+from shmkit.results import wording
+from shmkit.results.changes import Comparison, ElementChange, OverallChange
+from shmkit.results.diagnosis import Fit, diagnose
+from shmkit.results.notes import LeftOut, Note, left_out, notes_on
+from shmkit.results.shaking import Shaking
+from shmkit.results.storage import load_result
+from shmkit.results.verdict import Verdict, decide
+
+FORMAT_VERSION = 1
+"""Of `Summary.to_dict`."""
+
+_WIDTH = 96
+_MOST_EVENTS = 10
+_MOST_ROWS = 12
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NEEDED = (
+    "stiffness stiffness_std correlation velocity acceleration drift frequency measured innovation "
+    "innovation_std fault noise offset trigger threshold model_error event_time event_onset "
+    "event_element event_change event_change_std event_alternatives"
+)
+
+
+class ReportedEvent(NamedTuple):
+    """A change that the strategy reported, as in `shmkit.contracts.Event`."""
+
+    element: str
+    onset: float
+    time: float
+    change: float
+    change_std: float
+    alternatives: tuple[str, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """What a result means. ``str`` gives the text, and `to_dict` plain data.
+
+    Attributes
+    ----------
+    verdict : str
+        "loss", "possible loss", "no loss" or "cannot tell".
+    reason : str or None
+        Why it cannot tell: "misfit", "diverged", "unverified", "weak shaking" or "no test".
+    headline : str
+        The verdict in a sentence.
+    details : tuple of str
+        The sentences that follow it.
+    elements : tuple of ElementChange
+    overall : OverallChange
+    events : tuple of ReportedEvent
+    notes : tuple of Note
+        What limits the answer.
+    fit : Fit
+    left_out : tuple of LeftOut
+    strategy : str
+    start_time, before_time, end_time : float
+        In s: the record's start, the moment that counts as "before", and the last estimate.
+    """
+
+    verdict: Verdict
+    reason: str | None
+    headline: str
+    details: tuple[str, ...]
+    elements: tuple[ElementChange, ...]
+    overall: OverallChange
+    events: tuple[ReportedEvent, ...]
+    notes: tuple[Note, ...]
+    fit: Fit
+    left_out: tuple[LeftOut, ...]
+    strategy: str
+    start_time: float
+    before_time: float
+    end_time: float
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the estimates mean anything: the model fits and the filter did not diverge."""
+        return self.reason not in ("misfit", "diverged")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the summary as data that `json.dumps` takes; an unknown number is None."""
+        return {"format_version": FORMAT_VERSION, "trusted": self.trusted, **plain(asdict(self))}
+
+    def __str__(self) -> str:
+        parts = [_wrapped(self.headline), _wrapped(" ".join(self.details))]
+        if self.trusted and self.reason != "weak shaking":
+            parts += [self._element_table(), self._event_table()]
+        if self.notes:
+            notes = (_wrapped(note.text, "  - ", "    ") for note in self.notes)
+            parts.append("\n".join(["Notes", *notes]))
+        return "\n\n".join(part for part in parts if part)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _element_table(self) -> str:
+        shown = list(self.elements)
+        if len(shown) > _MOST_ROWS:
+            shown = [element for element in shown if element.state != "unchanged"]
+        rows = [
+            (
+                wording.spoken(element.element),
+                wording.quantity(element.before, "N/m"),
+                wording.quantity(element.after, "N/m"),
+                wording.percent(element.change, signed=True),
+                wording.span(element.interval),
+                element.state,
+            )
+            for element in shown
+        ]
+        title = f"Stiffness at {self.end_time:.1f} s against {self.before_time:.1f} s"
+        lines = _table(("", "before", "after", "change", "95 % interval", ""), rows)
+        if hidden := len(self.elements) - len(shown):
+            lines.append(f"  {wording.counted(hidden, 'element')} unchanged")
+        return "\n".join([title, *lines])
+
+    def _event_table(self) -> str:
+        if not self.events:
+            return ""
+        largest = sorted(self.events, key=lambda event: -abs(event.change))[:_MOST_EVENTS]
+        rows = [
+            (
+                wording.spoken(event.element),
+                f"{event.onset:.2f} s",
+                f"{event.time:.2f} s",
+                f"{wording.number(event.change, signed=True)} "
+                f"± {wording.percent(1.96 * event.change_std)}",
+                f"or {wording.places(event.alternatives, 'or')}" if event.alternatives else "",
+            )
+            for event in sorted(largest, key=lambda event: event.onset)
+        ]
+        title = f"{wording.counted(len(self.events), 'event')} reported by {self.strategy}"
+        if len(largest) < len(self.events):
+            title += f"; the {len(largest)} largest"
+        header = ("", "onset", "reported", "change then", "")
+        return "\n".join([_visible(title), *_table(header, rows)])
+
+
+def summarize(result: xr.Dataset) -> Summary:
+    """Say what a result means. It needs none of the plugins that made the result.
+
+    Raises
+    ------
+    InputError
+        If the Dataset is not a whole result.
+    """
+    result = whole_result(result)
+    case = json.loads(result.attrs["case"])
+    time = result["time"].values
+    with np.errstate(all="ignore"):
+        fit = diagnose(result)
+        comparison = Comparison(result, Shaking(result, _accelerometers(case, result)))
+    tested = bool(np.isfinite(result["threshold"].values).any() or result.sizes["event"])
+    strategy = str(case["adaptation"]["type"])
+    divergence = result.attrs.get("divergence")
+    verdict, reason, headline, details = decide(comparison, fit, divergence, strategy, tested)
+    faults = left_out(result)
+    summary = Summary(
+        verdict,
+        reason,
+        headline,
+        tuple(details),
+        comparison.elements,
+        comparison.overall,
+        _events(result),
+        (),
+        fit,
+        faults,
+        strategy,
+        *time[[0, comparison.before, -1]].tolist(),
+    )
+    if not summary.trusted:
+        # A program that reads only the elements must not find a storey named there either.
+        summary = replace(
+            summary,
+            elements=tuple(replace(element, state="unknown") for element in summary.elements),
+            overall=replace(summary.overall, state="unknown"),
+        )
+    notes = notes_on(result, comparison if summary.trusted else None, reason, strategy, tested)
+    return replace(summary, notes=notes)
+
+
+def whole_result(result: xr.Dataset) -> xr.Dataset:
+    """Return `result` after checking that no variable or dimension has been dropped from it."""
+    result = load_result(result)
+    missing = [name for name in _NEEDED.split() if name not in result.variables]
+    missing += [name for name in ("time", "element", "sensor") if not result.sizes.get(name)]
+    if missing:
+        raise InputError(f"a whole result is needed, but this one has no {wording.listed(missing)}")
+    return result
+
+
+def plain(value: Any) -> Any:
+    """Return `value` as JSON data: named tuples become objects, and NaN and infinity None."""
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _accelerometers(case: dict[str, Any], result: xr.Dataset) -> list[int | None]:
+    dofs = {str(label): index for index, label in enumerate(result["dof"].values)}
+    return [
+        dofs.get(s["dof"] or (f"floor_{s['floor']}" if s["floor"] else f"tmd_{s['tmd']}"))
+        if "acceleration" in s["quantity"]
+        else None
+        for s in case["sensors"]
+    ]
+
+
+def _events(result: xr.Dataset) -> tuple[ReportedEvent, ...]:
+    columns = [result[f"event_{field}"].values.tolist() for field in ReportedEvent._fields]
+    columns[-1] = [tuple(text.split(", ")) if text else () for text in columns[-1]]
+    return tuple(ReportedEvent(*fields) for fields in zip(*columns, strict=True))
+
+
+def _visible(text: str) -> str:
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def _wrapped(text: str, first: str = "", rest: str = "") -> str:
+    # A number stays on the line of its unit.
+    glued = re.sub(r"(?<=\d) (?=%|s\b|Hz)", "\0", _visible(text))
+    lines = textwrap.fill(
+        glued, _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+    )
+    return lines.replace("\0", " ")
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """Align the first and last columns left, and the numbers between them right."""
+    if not rows:
+        return []
+    cells = [[_visible(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(["", first.ljust(widths[0]), *map(str.rjust, middle, widths[1:]), last]).rstrip()
+        for first, *middle, last in cells
+    ]

@@ -1,0 +1,59 @@
+"""Numbers and names as an engineer would say them."""
+
+import re
+from collections.abc import Sequence
+
+_NUMBERED = re.compile(r"(storey|floor|tmd)_(\d+)")
+
+
+def spoken(label: object) -> str:
+    """Return "storey 1" for ``storey_1``; a user's own label stays as it is."""
+    match = _NUMBERED.fullmatch(str(label))
+    return f"{match[1].replace('tmd', 'TMD')} {match[2]}" if match else str(label)
+
+
+def listed(names: Sequence[str], word: str = "and", most: int = 6) -> str:
+    """Join names as in a sentence, with a count in place of those beyond `most`."""
+    if len(names) > most:
+        return f"{', '.join(names[: most - 1])} {word} {len(names) - most + 1} more"
+    return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else "".join(names)
+
+
+def places(labels: Sequence[str], word: str = "and") -> str:
+    """Return "storeys 1 and 3" for ``storey_1`` and ``storey_3``."""
+    if len(labels) > 1 and all(re.fullmatch(r"storey_\d+", label) for label in labels):
+        numbers = [label.removeprefix("storey_") for label in labels]
+        return f"storey{'s' * (word == 'and')} {listed(numbers, word, 12)}"
+    return listed([spoken(label) for label in labels], word)
+
+
+def number(share: float, *, signed: bool = False) -> str:
+    """Return a share in per cent, with a decimal only where it matters, and without the sign %."""
+    value = 100 * share
+    digits = 1 if abs(value) < 19.95 else 0
+    text = f"{abs(value):.{digits}f}"
+    sign = "−" if value < 0 else "+" * signed
+    return sign + text if float(text) else text
+
+
+def percent(share: float, *, signed: bool = False) -> str:
+    """Return a share such as 0.097 as "9.7 %"."""
+    return f"{number(share, signed=signed)} %"
+
+
+def span(interval: tuple[float, float]) -> str:
+    """Return an interval of changes, such as "−10.3 to −9.1 %"."""
+    return f"{number(interval[0], signed=True)} to {percent(interval[1], signed=True)}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 event" or "2 events"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def quantity(value: float, units: str) -> str:
+    """Return a value with four digits and an SI prefix, such as "1.140 GN/m"."""
+    for factor, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= factor * 0.99995:
+            return f"{value / factor:#.4g} {prefix}{units}"
+    return f"{value:#.4g} {units}"
