@@ -2,10 +2,40 @@
 
 from shmkit import hookimpl
 from shmkit.contracts import Reader
-from shmkit_readers.table import Table
 
 
 @hookimpl
 def shmkit_readers() -> dict[str, type[Reader]]:
     """Offer the readers by name."""
-    return {"table": Table}
+    # Imported here, so that work without files does not wait for them.
+    from shmkit_readers import (
+        cosmos,
+        csmip,
+        esm,
+        matlab,
+        netcdf,
+        peer,
+        seismic,
+        smc,
+        table,
+        tdms,
+        uff,
+        xlsx,
+    )
+
+    return {
+        "cosmos": cosmos.Cosmos,
+        "csmip": csmip.Csmip,
+        "esm": esm.Esm,
+        "knet": seismic.Knet,
+        "matlab": matlab.Matlab,
+        "miniseed": seismic.MiniSeed,
+        "netcdf": netcdf.NetCdf,
+        "peer": peer.Peer,
+        "sac": seismic.Sac,
+        "smc": smc.Smc,
+        "table": table.Table,
+        "tdms": tdms.Tdms,
+        "uff": uff.Uff,
+        "xlsx": xlsx.Xlsx,
+    }

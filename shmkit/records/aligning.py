@@ -1,17 +1,19 @@
 """Putting channels with their own starts and rates on one time axis."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from shmkit import limits
 from shmkit.contracts import Array, Trace
-from shmkit.errors import InputError, ShmkitWarning
-from shmkit.records.timing import Grid
+from shmkit.errors import InputError
+from shmkit.records.messages import warn
+from shmkit.records.timing import Grid, Place, check_increasing
 
 # In steps: a smaller misfit is rounding in a header, and not worth an interpolation.
 _NEGLIGIBLE = 0.01
+_LONGEST_BRIDGE = 4
+_WIDEST_RATES = 10.01
 
 
 def aligned(
@@ -37,12 +39,15 @@ def aligned(
             "they did start together, give align = false"
         )
     dt = resample or max(steps)
+    if resample is None and dt > _WIDEST_RATES * min(steps):
+        raise InputError(
+            f"{traces[steps.index(dt)].name!r} has {1 / dt:.6g} samples a second, and others "
+            f"{1 / min(steps):.6g}; leave it out with columns, or give resample, a step in s"
+        )
     if resample is None and dt > 1.001 * min(steps):
-        warnings.warn(
+        warn(
             f"channels have rates from {1 / dt:.6g} Hz ({traces[steps.index(dt)].name}) to "
-            f"{1 / min(steps):.6g} Hz; all are resampled to the lowest, unless resample gives a step",
-            ShmkitWarning,
-            stacklevel=2,
+            f"{1 / min(steps):.6g} Hz; all are resampled to the lowest (see resample)"
         )
     # The grid passes through the samples of the first trace that has its step.
     anchor = starts[steps.index(dt)] if dt in steps else min(starts)
@@ -68,7 +73,7 @@ def joined(pieces: Sequence[Trace]) -> Trace | None:
     starts = np.array(_starts(pieces)[1])
     order = np.argsort(starts)
     slots = np.rint((starts[order] - starts.min()) / first.dt)
-    ordered = [pieces[position] for position in order]
+    ordered: list[Trace] = [pieces[position] for position in order]
     ends = slots + [len(piece.values) for piece in ordered]
     if (slots[1:] < ends[:-1]).any():
         return None
@@ -88,6 +93,30 @@ def joined(pieces: Sequence[Trace]) -> Trace | None:
     return ordered[0]._replace(values=values)
 
 
+def evened(time: Array, columns: list[Array], place: Place) -> tuple[Grid, list[Array]]:
+    """Interpolate unevenly timed samples onto their usual step; a long pause becomes a gap."""
+    from scipy.interpolate import PchipInterpolator
+
+    check_increasing(time, place)
+    steps = np.diff(time)
+    dt = float(np.median(steps))
+    size = (time[-1] - time[0]) / dt + 1 + _NEGLIGIBLE
+    limits.check_limit(size, limits.SAMPLES, "samples")
+    limits.check_limit(size * len(columns), limits.VALUES, "values")
+    grid = Grid(float(time[0]), dt, int(size))
+    before = np.clip(np.searchsorted(time, grid.time) - 1, 0, len(steps) - 1)
+    even = []
+    for values in columns:
+        known = np.isfinite(values)
+        result = np.full(grid.size, np.nan)
+        if known.sum() > 1:
+            good = (known[:-1] & known[1:] & (steps < _LONGEST_BRIDGE * dt))[before]
+            # Unlike a spline, it does not swing out where two samples nearly coincide.
+            result[good] = PchipInterpolator(time[known], values[known])(grid.time[good])
+        even.append(result)
+    return grid, even
+
+
 def _starts(traces: Sequence[Trace]) -> tuple[np.datetime64 | None, list[float]]:
     dates = [trace.start for trace in traces if isinstance(trace.start, np.datetime64)]
     date = min(dates) if dates else None
@@ -100,11 +129,9 @@ def _starts(traces: Sequence[Trace]) -> tuple[np.datetime64 | None, list[float]]
     earliest = min(known.values(), default=0.0)
     if len(known) < len(traces) and (dates or any(known.values())):
         names = ", ".join(trace.name for at, trace in enumerate(traces) if at not in known)
-        warnings.warn(
+        warn(
             f"no start time that compares with the others is stated for {names}; "
-            "it is taken to be the record's start",
-            ShmkitWarning,
-            stacklevel=2,
+            "it is taken to be the record's start"
         )
     return date, [known.get(position, earliest) for position in range(len(traces))]
 

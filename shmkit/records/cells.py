@@ -7,11 +7,13 @@ from datetime import date
 from math import nan
 
 MISSING = frozenset(
-    ["", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "nan", "null", "none", "<na>"]
-    + ["#n/a", "#na", "#nv", "#num!", "#value!", "#div/0!", "#ref!", "\\n", "missing"]
-    + ["-nan(ind)", "nan(ind)", "1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"]
+    re.split(
+        " ",
+        " - -- --- – — ? na n/a n.a. nan null none <na> missing \\n #n/a #na #nv #num! #value! "
+        "#div/0! #ref! -nan(ind) nan(ind) 1.#qnan -1.#ind 1.#inf -1.#inf",
+    )
 )
-"""What stands for a missing value, in lower case."""
+"""What stands for a missing value, in lower case; the empty cell is among them."""
 
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _NUMBER = re.compile(
@@ -81,7 +83,7 @@ class Numbers:
         if text.lower().lstrip("+-") in ("inf", "infinity", "nan", "∞"):
             return nan
         match = _match(text)
-        if not match or self._marks == {match["group"]} and not match["mark"]:
+        if not match or (self._marks == {match["group"]} and not match["mark"]):
             raise ValueError(f"{cell.strip()!r:.40} is not a number")
         if match["mark"] not in self._marks and _GROUPED.fullmatch(text):
             if self._marks:
@@ -140,6 +142,11 @@ def is_date(cell: str) -> bool:
 def is_stamp(cell: str) -> bool:
     """Say whether a cell is a time of day, with or without a date."""
     return _STAMP.fullmatch(cell.strip()) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Say whether a cell is a number, a date or a time."""
+    return is_number(cell) or is_stamp(cell) or is_date(cell)
 
 
 class Stamps:

@@ -13,10 +13,18 @@ from shmkit.contracts import Array
 from shmkit.errors import InputError
 from shmkit.files import StrPath
 from shmkit.records.aligning import aligned
-from shmkit.records.formats import naming
 from shmkit.records.matching import match_channels
+from shmkit.records.messages import naming
 from shmkit.records.names import Label, find, header_labels, is_time_name, time_units_in
-from shmkit.records.reading import as_paths, name_of, read_channels, read_options, timed
+from shmkit.records.reading import (
+    Found,
+    ReadOptions,
+    as_paths,
+    name_of,
+    read_channels,
+    read_options,
+    timed,
+)
 from shmkit.records.timing import even_grid
 from shmkit.records.units import UNKNOWN, parse_units
 
@@ -45,16 +53,9 @@ def case_table(case: Case, source: RecordSource) -> tuple[Array, Array]:
     InputError
         If a column is missing, ambiguous or of another quantity, or time is not even.
     """
-    with naming(f"{case.path or 'case'}: record"):
-        settings = read_options(case.record)
     if not _is_labelled(source):
-        paths = as_paths(source)
-        found = read_channels(paths, case.record)
-        with naming(name_of(paths)):
-            positions, factors = match_channels(case, [each.label for each in found])
-            traces = timed([found[position] for position in positions], settings)
-            grid, _, columns = aligned(traces, settings.resample)
-            return grid.time, _checked(case, _stacked(columns, factors))
+        return file_table(case, source)[:2]
+    settings = record_settings(case)
     with naming("record"):
         time, values = _labelled(case, source, dates_from_first=True)
         limits.check_limit(len(values), limits.SAMPLES, "samples")
@@ -67,6 +68,24 @@ def case_table(case: Case, source: RecordSource) -> tuple[Array, Array]:
             grid = even_grid(time, settings.dt)
             time, values = grid.time, grid.filled(values)
         return time, _checked(case, values)
+
+
+def file_table(case: Case, files: StrPath | Iterable[Any]) -> tuple[Array, Array, list[Found]]:
+    """Return what `case_table` does for files, and where each channel was found."""
+    settings, paths = record_settings(case), as_paths(files)
+    found = read_channels(paths, case.record)
+    with naming(name_of(paths)):
+        positions, factors = match_channels(case, [each.label for each in found])
+        # Only these are aligned, so that an unused channel's rate or span changes nothing.
+        found = [found[position] for position in positions]
+        grid, _, columns = aligned(timed(found, settings), settings.resample)
+        return grid.time, _checked(case, _stacked(columns, factors)), found
+
+
+def record_settings(case: Case) -> ReadOptions:
+    """Check a case's ``[record]`` section, and return the options that hold for every format."""
+    with naming(f"{case.path or 'case'}: record"):
+        return read_options(case.record)
 
 
 def chunk_table(case: Case, chunk: Any) -> tuple[Array | None, Array]:
@@ -194,7 +213,7 @@ def _series(name: str, data: Any) -> Array:
 def _numbers(data: Any, what: str) -> Array:
     try:
         if isinstance(data, np.ma.MaskedArray):
-            data = data.astype(float).filled(np.nan)
+            data = np.ma.filled(data.astype(float), np.nan)
         values = np.asarray(data)
         if values.dtype.kind in "cmM":
             raise TypeError(f"its type is {values.dtype}")

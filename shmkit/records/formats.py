@@ -1,8 +1,6 @@
 """Choosing the reader of a file, and holding what it returns to the contract."""
 
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,9 +8,10 @@ import numpy as np
 
 from shmkit import limits
 from shmkit.contracts import Reader, Trace
-from shmkit.errors import InputError, ShmkitError, ShmkitWarning
+from shmkit.errors import InputError, ShmkitError
 from shmkit.plugins.registry import installed
 from shmkit.plugins.selection import select
+from shmkit.records.messages import naming, warn
 
 HEAD_BYTES = 65_536
 
@@ -20,15 +19,6 @@ HEAD_BYTES = 65_536
 def readers() -> list[tuple[str, type[Reader]]]:
     """Return the installed readers with their names."""
     return [(entry.name, cast(type[Reader], entry.cls)) for entry in installed().entries("reader")]
-
-
-@contextmanager
-def naming(source: object) -> Iterator[None]:
-    """Start the message of any `InputError` with the name of its source."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from error.__cause__
 
 
 def read_file(path: Path, chosen: Any, options: Mapping[str, Any]) -> tuple[str, list[Trace]]:
@@ -59,7 +49,7 @@ def read_file(path: Path, chosen: Any, options: Mapping[str, Any]) -> tuple[str,
             ) from error
         if not traces:
             raise InputError("holds no channel of numbers")
-        limits.check_limit(len(traces), limits.CHANNELS, "channels")
+        limits.check_limit(len({trace.name for trace in traces}), limits.CHANNELS, "channels")
         limits.check_limit(sum(len(trace.values) for trace in traces), limits.VALUES, "values")
     return name, traces
 
@@ -94,6 +84,8 @@ def _claimant(path: Path, head: bytes) -> type[Reader]:
             return next(iter(claims))
     if head.startswith((b"PK\3\4", b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh", b"\xfd7zXZ")):
         raise InputError("is an archive; unpack it and name the files in it")
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or encrypted Office file; save it as xlsx or CSV")
     raise InputError(f"is in none of the known formats: {', '.join(n for n, _ in readers())}")
 
 
@@ -101,9 +93,7 @@ def _recognizes(name: str, cls: type[Reader], path: Path, head: bytes) -> bool:
     try:
         return cls.recognizes(path, head)
     except Exception as error:
-        warnings.warn(
-            f"the {name} reader could not check {path}: {error!r}", ShmkitWarning, stacklevel=2
-        )
+        warn(f"the {name} reader could not check {path}: {error!r}")
         return False
 
 

@@ -1,11 +1,11 @@
 """Which column is which channel of a case, and the factor that brings it to SI."""
 
-import warnings
 from collections.abc import Sequence
 
 from shmkit.cases.case import Case
 from shmkit.cases.sections import Channel
-from shmkit.errors import InputError, ShmkitWarning
+from shmkit.errors import InputError
+from shmkit.records.messages import warn
 from shmkit.records.names import (
     Label,
     contradiction,
@@ -36,7 +36,7 @@ def match_channels(case: Case, labels: Sequence[Label]) -> tuple[list[int], list
         shared = next(position for position in positions if positions.count(position) > 1)
         names = [repr(c.column) for c, at in zip(channels, positions, strict=True) if at == shared]
         raise InputError(f"{' and '.join(names)} both name the column {labels[shared].name!r}")
-    given = given_units(labels, case.record.get("units"))
+    given = given_units(labels, case.record.get("units"), strictly=False)
     return positions, [
         channel.scale * _to_si(channel, labels[position], given.get(position))
         for channel, position in zip(channels, positions, strict=True)
@@ -51,12 +51,11 @@ def _to_si(channel: Channel, label: Label, record_units: str | None) -> float:
         # The case's "roof" for the column "roof_g" says that the ending is not part of the name.
         label = label._replace(units=ending[1], file_units=ending[1])
     stated = parse_units(label.units)
-    quantity = stated.quantity if stated and stated.is_physical else label.quantity
-    if quantity not in (None, wanted):
-        origin = f" ({label.file_units or label.units})" if label.units else ""
-        raise InputError(
-            f"column {label.name!r} holds {quantity}{origin}, but the case takes it for {wanted}"
-        )
+    for quantity in (stated.quantity if stated and stated.is_physical else None, label.quantity):
+        if quantity not in (None, wanted):
+            raise InputError(
+                f"column {label.name!r} holds {quantity}, but the case takes it for {wanted}"
+            )
     try:
         unit = physical_units(given) if given else None
     except InputError as error:
@@ -66,9 +65,10 @@ def _to_si(channel: Channel, label: Label, record_units: str | None) -> float:
             f"the case takes {channel.column!r} for {wanted}, but {given} measures {unit.quantity}"
         )
     if stated and stated.is_physical:
-        # Data made in SI, as by a simulation, were never in the units of the user's files.
-        made_in_si = label.file_units is None and stated.factor == 1 and abs(channel.scale) == 1
-        if given and unit != parse_units(label.file_units or label.units) and not made_in_si:
+        # Data made in SI in memory were never in the units of the user's files.
+        original = parse_units(label.file_units or label.units)
+        made_in_si = label.file_units is None and stated.factor == 1
+        if given and unit != original and not made_in_si:
             raise contradiction(label, given)
         return stated.factor
     if unit:
@@ -78,12 +78,10 @@ def _to_si(channel: Channel, label: Label, record_units: str | None) -> float:
             f"column {label.name!r} is in {label.units}, which has no known factor to "
             f"{SI[wanted]}; give the channel's scale and its units after scaling"
         )
-    if not label.units and (hint := parse_units(ending[1])) and hint.quantity == wanted:
-        if hint.factor != 1:
-            warnings.warn(
-                f"column {label.name!r} is taken to be in {SI[wanted]}; if its name means "
-                f"{ending[1]}, give units = {ending[1]!r}",
-                ShmkitWarning,
-                stacklevel=2,
-            )
+    hint = None if label.units else parse_units(ending[1])
+    if hint and hint.quantity == wanted and hint.factor != 1:
+        warn(
+            f"column {label.name!r} is taken to be in {SI[wanted]}; if its name means "
+            f"{ending[1]}, give units = {ending[1]!r}"
+        )
     return 1.0

@@ -154,13 +154,15 @@ def find(wanted: str, labels: Sequence[Label]) -> int:
     raise InputError(unknown("column", wanted, [label.name for label in labels]))
 
 
-def given_units(labels: Sequence[Label], units: str | Mapping[str, str] | None) -> dict[int, str]:
+def given_units(
+    labels: Sequence[Label], units: str | Mapping[str, str] | None, *, strictly: bool = True
+) -> dict[int, str]:
     """Return, by position, what the ``units`` option says of channels that state no units.
 
     Raises
     ------
     InputError
-        If the option contradicts what a file states.
+        If the option contradicts what a file states; unless `strictly`, SI units may be stated.
     """
     if units is None:
         return {}
@@ -168,9 +170,11 @@ def given_units(labels: Sequence[Label], units: str | Mapping[str, str] | None) 
     if isinstance(units, str):
         physical_units(units)
         silent = [at for at, unit in enumerate(stated) if unit is None or unit.quantity == "raw"]
+        if not any(unit and unit.is_physical for unit in stated):
+            silent = silent or list(range(len(labels)))
         if silent:
             return dict.fromkeys(silent, units)
-        if not any(_agrees(label, units) for label in labels):
+        if labels and not any(_agrees(label, units, strictly) for label in labels):
             raise contradiction(labels[0], units)
         return {}
     given = {}
@@ -179,13 +183,14 @@ def given_units(labels: Sequence[Label], units: str | Mapping[str, str] | None) 
         position = find(name, labels)
         if not ((unit := stated[position]) and unit.is_physical):
             given[position] = text
-        elif not _agrees(labels[position], text):
+        elif not _agrees(labels[position], text, strictly):
             raise contradiction(labels[position], text)
     return given
 
 
-def _agrees(label: Label, units: str) -> bool:
-    return label.file_units is None or parse_units(label.file_units) == parse_units(units)
+def _agrees(label: Label, units: str, strictly: bool) -> bool:
+    stated = parse_units(label.file_units)
+    return stated is None or stated == parse_units(units) or (stated.factor == 1 and not strictly)
 
 
 def contradiction(label: Label, units: str) -> InputError:

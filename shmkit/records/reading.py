@@ -16,7 +16,8 @@ from shmkit.errors import InputError, unknown
 from shmkit.files import StrPath
 from shmkit.plugins.selection import validate
 from shmkit.records.aligning import aligned, joined
-from shmkit.records.formats import naming, read_file, readers
+from shmkit.records.formats import read_file, readers
+from shmkit.records.messages import naming, warn
 from shmkit.records.names import Label, find, given_units
 from shmkit.records.timing import check_dt
 from shmkit.records.units import SI, UNKNOWN, parse_units
@@ -89,7 +90,10 @@ def read(
     found = read_channels(paths, options)
     with naming(name_of(paths)):
         given = given_units([each.label for each in found], settings.units)
-        kept = list(range(len(found)))
+        # A named but empty column without units is more often for notes than a dead sensor.
+        kept = [at for at, (t, _, _) in enumerate(found) if t.units or not np.isnan(t.values).all()]
+        if not kept:
+            raise InputError("every sample is missing")
         if settings.columns:
             labels = [each.label for each in found]
             kept = list(dict.fromkeys(find(name, labels) for name in settings.columns))
@@ -217,6 +221,6 @@ def _conversion(found: Found, given: str | None) -> tuple[float, dict[str, str]]
     }
     if unit and unit.is_physical:
         if trace.quantity not in (None, unit.quantity):
-            raise InputError(f"{found.path}: holds {trace.quantity}, which cannot be in {text}")
-        attributes |= {"units": SI[unit.quantity], "quantity": unit.quantity}
+            warn(f"{found.path}: {trace.name!r} is stated to be {trace.quantity}, not in {text}")
+        attributes |= {"units": SI[unit.quantity], "quantity": trace.quantity or unit.quantity}
     return unit.factor if unit else 1.0, {key: value for key, value in attributes.items() if value}

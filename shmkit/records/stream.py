@@ -15,8 +15,8 @@ from shmkit.files import decode, marked_encoding
 from shmkit.plugins.selection import validate
 from shmkit.records import dialects
 from shmkit.records.cells import NANO, Numbers, Stamps, is_date, is_number, is_stamp
-from shmkit.records.formats import naming
 from shmkit.records.matching import match_channels
+from shmkit.records.messages import naming
 from shmkit.records.names import find, header_labels, time_units_in
 from shmkit.records.reading import read_options
 
@@ -105,7 +105,7 @@ class RowParser:
         self._stamps = Stamps(self._options.day_first)
         self._declared = self._options.delimiter
         self._delimiter = self._declared or ","
-        self._line = self._early_numbers = 0
+        self._line = self._early_numbers = self._least = 0
         self._names: list[str] = []
         self._units: list[str | None] = []
         self._near_miss = (0, InputError("no header names the columns; add one, or give names"))
@@ -248,13 +248,16 @@ class RowParser:
         )
         positions, factors = match_channels(self._case, labels)
         self._channels = [(kept[at], factor) for at, factor in zip(positions, factors, strict=True)]
+        # Text at the end of a row may be left out.
+        numeric = [at for at, cell in enumerate(cells) if is_number(cell)]
+        self._least = 1 + max(numeric + clocks + dates + [at for at, _ in self._channels])
         self._started = True
 
     def _row(self, cells: list[str]) -> Row:
-        if len(cells) != len(self._names):
+        if not self._least <= len(cells) <= len(self._names):
             # Which cell is lost or extra cannot be told, so none can be trusted.
-            problem = f"{len(cells)} cells where the header has {len(self._names)}"
-            return Row(None, np.full(len(self._channels), nan), f"line {self._line}: {problem}")
+            misfit = f"{len(self._names)} cells expected, but {len(cells)} found"
+            return Row(None, np.full(len(self._channels), nan), f"line {self._line}: {misfit}")
         self._numbers.observe("\n".join(cells))
         values, problems = [], []
         for position, factor in self._channels:

@@ -1,6 +1,5 @@
 """From the times that a file lists to an even grid."""
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,7 +8,8 @@ from numpy.typing import NDArray
 
 from shmkit import limits
 from shmkit.contracts import Array
-from shmkit.errors import InputError, ShmkitWarning
+from shmkit.errors import InputError
+from shmkit.records.messages import warn
 
 Place = Callable[[int], str]
 """Words for where a row is, such as "line 12", from its position."""
@@ -83,11 +83,9 @@ def even_grid(time: Array, dt: float | None = None, place: Place = row_number) -
     if size == len(time):
         return Grid(start, step, size)
     first = place(int(np.argmax(np.diff(slots) > 1)) + 1)
-    warnings.warn(
+    warn(
         f"time skips {size - len(time):,} of {size:,} samples, first before {first}; "
-        "they are treated as missing",
-        ShmkitWarning,
-        stacklevel=2,
+        "they are treated as missing"
     )
     return Grid(start, step, size, slots.astype(np.intp))
 

@@ -55,8 +55,9 @@ def _write_csv(dataset: xr.Dataset, path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         # Quotes also keep a spreadsheet that splits at semicolons from starting a cell in a name.
         plain = not any(mark in name for name in header for mark in ";\t|#")
-        quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
-        csv.writer(file, lineterminator="\n", quoting=quoting).writerow(header)
+        csv.writer(
+            file, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
+        ).writerow(header)
         for first in range(0, len(columns[0]), _ROWS_AT_ONCE):
             rows = np.column_stack([column[first : first + _ROWS_AT_ONCE] for column in columns])
             lines = (",".join(map(repr, row)).replace("nan", "") for row in rows.tolist())

@@ -1,0 +1,105 @@
+"""The COSMOS strong-motion data format, version 1.20."""
+
+import re
+from pathlib import Path
+
+from shmkit import InputError
+from shmkit.contracts import Array, Reader, Trace
+from shmkit.records.units import parse_units
+from shmkit_readers import fortran
+
+_TITLE = re.compile(r".{0,40}\(Format v\s?\d+\.\d+ with\s+\d+ text lines", re.IGNORECASE)
+_HEADER = r"\s*(\d{{1,4}})\s+{}.header values follow on\s+(\d{{1,3}})\s+lines"
+_COMMENTS = re.compile(r"\s*(\d{1,5})\s+Comment line", re.IGNORECASE)
+_DATA = re.compile(r"\s*(\d{1,12})\s+.*?\b(?:pts|points)\b", re.IGNORECASE)
+_UNITS = re.compile(r"units\s*=\s*([^(,]*)", re.IGNORECASE)
+_UNIT_CODES = {2: "g", 4: "cm/s2", 5: "cm/s", 6: "cm", 7: "in/s2", 8: "in/s", 9: "in", 10: "gal"}
+_UNIT_CODES |= {11: "mg", 12: "ug", 50: "counts", 51: "V", 52: "mV"}
+_QUANTITIES = {1: "acceleration", 2: "velocity", 3: "displacement", 4: "displacement"}
+_TIME_AND_G = 3
+
+# Positions in the headers, from 0.
+_STAGE, _QUANTITY, _UNIT_CODE, _CHANNEL = 0, 1, 2, 49
+_YEAR, _DAY_OF_YEAR, _MONTH, _DAY, _HOUR, _MINUTE = range(39, 45)
+_SECOND, _RAW_STEP_S, _STEP_MS = 29, 33, 61
+
+
+class Cosmos(Reader):
+    """COSMOS volumes 0, 1 and 2, with any number of channels."""
+
+    @classmethod
+    def recognizes(cls, path: Path, head: bytes) -> bool:
+        """Look for the format's version in the title."""
+        return bool(_TITLE.match(fortran.head_lines(head, 1)[0]))
+
+    def read(self, path: Path) -> list[Trace]:
+        """Return the channels, named by their numbers at the station."""
+        lines = fortran.file_lines(path)
+        traces: list[Trace] = []
+        position = 0
+        while position < len(lines):
+            if _TITLE.match(lines[position]):
+                trace, position = _channel(lines, position, len(traces) + 1)
+                traces.append(trace)
+            elif re.match(r"\s*(/&?|$|-*\s*end.of)", lines[position], re.IGNORECASE):
+                position += 1
+            else:
+                raise InputError(f"line {position + 1}: a channel's title should stand here")
+        return traces
+
+
+def _channel(lines: list[str], top: int, fallback: int) -> tuple[Trace, int]:
+    """Return the channel that starts at `top`, and the position after its data."""
+    integers, position = _header(lines, top, "Integer", _CHANNEL + 1)
+    reals, position = _header(lines, position, "Real", _STEP_MS + 1)
+    if integers[_STAGE] == 3 or "spectra" in lines[top][:25].lower():
+        raise InputError("holds spectra (COSMOS volume 3); use the record's V2 file")
+    if integers[_UNIT_CODE] == _TIME_AND_G:
+        raise InputError("holds unevenly spaced samples; use the record's V2 file")
+    position += bool(position < len(lines) and _COMMENTS.match(lines[position]))
+    while position < len(lines) and lines[position].lstrip()[:1] in ("|", ""):
+        position += 1
+    if position >= len(lines) or not (size := _DATA.match(lines[position][:200])):
+        raise InputError(f"line {position + 1}: the number of points should stand here")
+    line, end = lines[position], fortran.block_end(lines, position + 1)
+    values = fortran.numbers(lines, position + 1, end, int(size[1]), fortran.field_width(line))
+    stated = match[1].strip() if (match := _UNITS.search(line)) else None
+    coded = {float(code): text for code, text in _UNIT_CODES.items()}.get(integers[_UNIT_CODE])
+    # The raw step is the recorder's, and holds only if processing has not stated another.
+    dt = reals[_STEP_MS] / 1000 if reals[_STEP_MS] > 0 else reals[_RAW_STEP_S]
+    if not dt > 0:
+        raise InputError(f"line {top + 1}: the channel's header gives no time step")
+    month, day = integers[_MONTH], integers[_DAY]
+    if month < 1:
+        month, day = 1, integers[_DAY_OF_YEAR]
+    start = fortran.moment(
+        integers[_YEAR], month, day, integers[_HOUR], integers[_MINUTE], reals[_SECOND]
+    )
+    quantity = next((q for code, q in _QUANTITIES.items() if code == integers[_QUANTITY]), None)
+    label = re.search(r"^Sta\s+Chan?\s*:?\s*(\d*)\s*:(.*)", "\n".join(lines[top : top + 13]), re.M)
+    number = integers[_CHANNEL] if 0 < integers[_CHANNEL] < 1e4 else fallback
+    name = f"chan_{int(label[1][:6]) if label and label[1] else int(number)}"
+    trace = Trace(
+        name if quantity in (None, "acceleration") else f"{name}_{quantity}",
+        values,
+        float(dt),
+        stated if parse_units(stated) else coded or stated,
+        start,
+        re.sub(r"\s*(\(Rc[^)]*\))?\s*Location:\s*", ", ", label[2][:200]) if label else "",
+        quantity,
+    )
+    return trace, end
+
+
+def _header(lines: list[str], start: int, kind: str, least: int) -> tuple[Array, int]:
+    """Return the next header of one kind, and the position after it."""
+    for position in range(start, min(start + 100, len(lines))):
+        if match := re.match(_HEADER.format(kind), lines[position], re.IGNORECASE):
+            end, width = (
+                fortran.block_end(lines, position + 1),
+                fortran.field_width(lines[position]),
+            )
+            if int(match[1]) < least:
+                raise InputError(f"line {position + 1}: the {kind.lower()} header is too short")
+            return fortran.numbers(lines, position + 1, end, int(match[1]), width), end
+    raise InputError(f"no {kind.lower()} header follows line {start}; the file may be cut short")

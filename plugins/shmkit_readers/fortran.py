@@ -1,0 +1,116 @@
+"""What the strong-motion text formats share: blocks of fixed-width numbers, and dates."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from shmkit import InputError, limits
+from shmkit.contracts import Array
+from shmkit.files import decode
+
+DECIMAL = r"(?:\d{1,12}\.?\d{0,20}|\.\d{1,20})(?:[Ee][-+]?\d{1,3})?"
+"""The pattern of an unsigned number in a header."""
+
+_WORDS = re.compile(r"[/|&:=]|(?!nan)[a-z]{3}", re.IGNORECASE)
+_BEFORE_SIGN = re.compile(r"(?<=[\d.])(?=[-+]\d*\.)")
+_BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")
+
+
+def head_lines(head: bytes, count: int) -> list[str]:
+    """Return a file's first lines, from its first one that is not blank."""
+    return re.sub(r"\A\s*\n", "", decode(head[:16_384], "latin-1")).split("\n")[:count]
+
+
+def file_lines(path: Path) -> list[str]:
+    """Return all lines of a text file. The last is empty unless it lacks its line end."""
+    return decode(path.read_bytes()).replace("\0", " ").split("\n")
+
+
+def field_width(text: str, default: int | None = None) -> int | None:
+    """Return the width of a number in a Fortran format such as ``(8F10.5)``."""
+    match = re.search(r"\(\s*(?:1P,?)?\d*\s*[IFEGD]([1-9]\d?)\b", text, re.IGNORECASE)
+    return int(match[1]) if match else default
+
+
+def block_end(lines: Sequence[str], start: int) -> int:
+    """Return the position of the first line from `start` on that has words in it."""
+    return next((at for at in range(start, len(lines)) if _WORDS.search(lines[at])), len(lines))
+
+
+def numbers(
+    lines: Sequence[str], start: int, end: int, count: int, width: int | None = None
+) -> Array:
+    """Return the numbers in ``lines[start:end]``, which a header says are `count`.
+
+    Parameters
+    ----------
+    width : int, optional
+        Of a field, for numbers that run together.
+
+    Raises
+    ------
+    InputError
+        If a field is no number, the last is cut short, or there are more or fewer.
+    """
+    limits.check_limit(count, limits.SAMPLES, "samples in the header")
+    values: list[float] = []
+    last = 0
+    for position in range(start, min(end, len(lines))):
+        if row := _row(lines[position], width, position):
+            values += row
+            last = len(row)
+    # Some writers fill the last line with zeros.
+    if len(values) != count and not (0 < len(values) - count < last and not any(values[count:])):
+        raise InputError(
+            f"the header announces {count:,} values, but lines {start + 1} to "
+            f"{min(end, len(lines))} hold {len(values):,}; the file is cut short or damaged"
+        )
+    if end >= len(lines) and lines[-1] and _is_cut(lines[max(start, len(lines) - 6) :]):
+        raise InputError(f"line {len(lines)}: the last number is cut short")
+    return np.array(values[:count])
+
+
+def _row(line: str, width: int | None, position: int) -> list[float]:
+    line = line.rstrip()
+    try:
+        if "_" not in line:
+            return list(map(float, line.split()))
+    except ValueError:
+        pass
+    ways = [_BEFORE_SIGN.sub(" ", line).split()]
+    if width and len(line) % width == 0:
+        ways.insert(0, [line[at : at + width] for at in range(0, len(line), width)])
+    for fields in ways:
+        try:
+            return [_number(field) for field in fields]
+        except ValueError:
+            continue
+    raise InputError(f"line {position + 1}: {line.strip()!r:.90} is not a row of numbers")
+
+
+def _number(field: str) -> float:
+    text = field.strip().upper().replace("D", "E").replace("E ", "E+").replace("_", "?")
+    return float(_BARE_EXPONENT.sub(r"\1E\2", text))
+
+
+def _is_cut(lines: Sequence[str]) -> bool:
+    """Say whether the last number is shorter after its point than those before it all are."""
+    fields = _BEFORE_SIGN.sub(" ", " ".join(lines)).split()[-6:]
+    tails = [len(field.rpartition(".")[2]) if "." in field else -1 for field in fields]
+    return len(tails) > 3 and len(set(tails[:-1])) == 1 and tails[-1] < tails[0]
+
+
+def moment(
+    year: float, month: float, day: float, hour: float, minute: float, second: float
+) -> np.datetime64 | None:
+    """Return a header's date and time, or None if they are not set. Days may count from 1 Jan."""
+    if not (0 <= hour <= 24 and 0 <= minute < 60 and 0 <= second <= 61 and 1 <= day <= 366):
+        return None
+    year += 0 if year >= 100 else 1900 if year >= 60 else 2000
+    if not (1900 <= year < 2200 and 1 <= month <= 12):
+        return None
+    offset = timedelta(days=day - 1, hours=hour, minutes=minute, seconds=second)
+    return np.datetime64(datetime(int(year), int(month), 1) + offset, "ns")

@@ -1,0 +1,224 @@
+"""Finding how a table is laid out from its first lines: delimiter, header and first row."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from shmkit import InputError, limits
+from shmkit.records import dialects
+from shmkit.records.cells import MISSING, is_number, is_value
+from shmkit.records.names import is_time_name
+
+Line = tuple[int, str]
+"""A line's number, from 1, and its text."""
+
+_JUDGED_LINES = 60
+_JUDGED_CHARACTERS = 100_000
+_HEADER_REACH = 8
+_DIGITS = re.compile(r"\d")
+_ONE_COMMA = re.compile(r"\s*([-+]?\d+)(?:,(\d+)(?:[eEdD][-+]?\d+)?)?\s*")
+
+
+class Layout(NamedTuple):
+    """How a table is laid out.
+
+    Attributes
+    ----------
+    delimiter : str
+    first : int
+        The number of the first line of data.
+    names, units : list
+        For each column; empty or None where there is none.
+    least : int
+        The fewest cells that a row may have: text at its end may be left out.
+    header : frozenset of str
+        The lines above the data, which a logger may write again further down.
+    """
+
+    delimiter: str
+    first: int
+    names: list[str]
+    units: list[str | None]
+    least: int
+    header: frozenset[str]
+
+
+def find_layout(lines: Sequence[Line], options: dialects.TextOptions) -> Layout:
+    """Return the layout that the first lines of a table show, blank ones left out."""
+    declared = next(filter(None, (dialects.declared_delimiter(t) for _, t in lines[:20])), None)
+    lines = [line for line in lines if not dialects.declared_delimiter(line[1])]
+    plain = [line for line in lines if dialects.uncommented(line[1]) is None]
+    body = [text for _, text in plain if _DIGITS.search(text)]
+    body = body[len(body) // 2 :][-_JUDGED_LINES:]
+    body = body[-1 - _JUDGED_CHARACTERS // max(map(len, body), default=1) :]
+    delimiter = options.delimiter or declared or _delimiter(body, plain, options.decimal)
+    rows = [dialects.split(text, delimiter) for text in body]
+    limits.check_limit(max(map(len, rows), default=0), 2 * limits.CHANNELS, "columns")
+    rows = [cells for cells in rows if any(map(is_value, cells))]
+    rows = [cells for cells in rows if is_value(cells[0])] or rows
+    if not rows:
+        raise InputError("holds no rows of numbers, and is in none of the other known formats")
+    if delimiter == "\t" and _is_padded(rows):
+        delimiter = " " if not any(" " in cell.strip() for row in rows for cell in row) else "\t"
+        rows = (
+            [[cell for cell in row if cell.strip()] for row in rows] if delimiter == " " else rows
+        )
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    rows = [cells for cells in rows if len(cells) == width]
+    numeric = [at for at, column in enumerate(zip(*rows, strict=True)) if _is_numeric(column)]
+    if not numeric:
+        raise InputError("holds no column of numbers, and is in none of the other known formats")
+    first = _first_row(plain, delimiter, width, numeric, options)
+    above = [line for line in lines if line[0] < first]
+    least = numeric[-1] + 1
+    names, units = _header(above[-_HEADER_REACH:], delimiter, width, least, len(numeric), options)
+    return Layout(delimiter, first, names, units, least, frozenset(text for _, text in above))
+
+
+def _is_numeric(column: Sequence[str]) -> bool:
+    filled = [cell for cell in column if cell.strip().lower() not in MISSING]
+    return 2 * sum(map(is_value, filled)) >= len(filled) > 0
+
+
+def _is_padded(rows: list[list[str]]) -> bool:
+    """Say whether tabs only line the columns up, so that rows differ in their number."""
+    filled = {sum(1 for cell in cells if cell.strip()) for cells in rows}
+    return len(filled) == 1 and len({len("\t".join(r).rstrip().split("\t")) for r in rows}) > 1
+
+
+def _delimiter(body: list[str], plain: Sequence[Line], decimal: str | None) -> str:
+    """Return the delimiter that leaves the most digits in cells that are numbers or times."""
+    scores = {}
+    for delimiter in dialects.DELIMITERS:
+        rows = [dialects.split(text, delimiter)[: 3 * limits.CHANNELS] for text in body]
+        if 2 * sum(len(cells) > 1 for cells in rows) >= len(rows) or delimiter == " ":
+            if delimiter == " ":
+                rows = [dialects.fitted(cells, len(cells) + 1, " ") for cells in rows]
+            good = "".join(cell for cells in rows for cell in cells if is_value(cell))
+            scores[delimiter] = len(_DIGITS.findall(good))
+    # "0,5; 1,5" has as many digits in numbers when it is cut at commas, but not with a footer.
+    best = next(d for d, score in scores.items() if score >= 0.9 * max(scores.values()))
+    if best == "," and all(_ONE_COMMA.fullmatch(text) for text in body):
+        return " " if _has_decimal_commas(plain, decimal) else ","
+    return best
+
+
+def _has_decimal_commas(plain: Sequence[Line], decimal: str | None) -> bool:
+    """Say whether lines such as "1,5" are one column, and not two of whole numbers."""
+    if decimal:
+        return decimal == ","
+    matches = [_ONE_COMMA.fullmatch(text) for _, text in plain]
+    pairs = [match for match in matches if match]
+    if any(m[1] == "-0" or re.match(r"0\d", m[2] or "") for m in pairs):
+        return True
+    first = matches.index(pairs[0])
+    if any(re.fullmatch(r"\s*[-+]?\d+,\s*[-+]\d+\s*|.*\d\.\d.*", t) for _, t in plain[first:]):
+        return False
+    if first:
+        return len(dialects.split(plain[first - 1][1], ",")) != 2
+    if all(int(a[1][:18]) < int(b[1][:18]) for a, b in pairwise(pairs)):
+        return False
+    raise InputError(
+        f"line {plain[0][0]}: {plain[0][1].strip()!r:.40} may be one number or two; give "
+        "decimal = ',' or delimiter = ','"
+    )
+
+
+def _first_row(
+    plain: Sequence[Line],
+    delimiter: str,
+    width: int,
+    numeric: list[int],
+    options: dialects.TextOptions,
+) -> int:
+    missing = MISSING | {str(text).lower() for text in options.missing}
+    first, confirmed, named = None, 0, False
+    for position, (number, text) in enumerate(plain):
+        cells = dialects.fitted(dialects.split(text, delimiter), width, delimiter)
+        judged = [cells[at].strip() for at in numeric if at < len(cells)]
+        values = [is_value(cell) for cell in judged]
+        absent = [cell.lower() in missing for cell in judged]
+        whole = len(judged) == len(numeric)
+        fraction = any(is_number(cell) and not cell.isdigit() for cell in judged)
+        is_data = (
+            (whole and all(absent) and any(judged) and not set("".join(judged)) <= set("-–—"))
+            or (any(values) and (values[0] or (absent[0] and fraction)))
+            or (any(values) and all(map(max, values, absent)))
+            # A bad first cell must not turn a row of numbers into a header.
+            or (whole and named and fraction and sum(values) == len(values) - 1)
+        )
+        if is_data and first is None and _numbers_columns(cells, plain[position + 1 :][:1]):
+            is_data = False
+        if is_data and not named and not all(map(max, values, absent)):
+            is_data = 2 * sum(values) > len(values) and len(cells) == width
+        if is_data:
+            first = first or number
+            confirmed += whole
+            if confirmed > 2 or (confirmed and named):
+                break
+        elif whole or not confirmed:
+            first, confirmed = None, 0
+            named = named or (whole and len(cells) >= width and is_time_name(cells[numeric[0]]))
+    if first is None:
+        raise InputError("holds no rows of numbers, and is in none of the other known formats")
+    return first
+
+
+def _numbers_columns(cells: list[str], following: Sequence[Line]) -> bool:
+    """Say whether a row is 0, 1, 2, …, as pandas writes for columns without names."""
+    texts = [cell.strip() for cell in cells]
+    texts = texts[1:] if texts[:1] == [""] else texts
+    counts = len(cells) > 1 and texts == [str(number) for number in range(len(texts))]
+    return counts and any("." in text for _, text in following)
+
+
+def _header(
+    above: Sequence[Line],
+    delimiter: str,
+    width: int,
+    least: int,
+    numeric: int,
+    options: dialects.TextOptions,
+) -> tuple[list[str], list[str | None]]:
+    if options.names and not least <= len(options.names):
+        raise InputError(f"names has {len(options.names)} entries, but there are {least} columns")
+    fitting: dict[int, list[str]] = {}
+    ranks = {}
+    for position, (_, text) in enumerate(above):
+        comment = dialects.uncommented(text)
+        for cells in dialects.header_splits(text if comment is None else comment, delimiter):
+            cells = dialects.fitted(cells, width, delimiter)
+            timed = any(map(is_time_name, cells))
+            wider = timed and delimiter != " " and comment is None
+            if least <= len(cells) and (len(cells) <= width or wider):
+                fitting[position] = cells
+                filled = sum(map(bool, cells))
+                data = any(is_value(cell) and not cell.isdigit() for cell in cells)
+                prose = comment is not None and len(cells) == 1 and len(text.split()) > 4
+                names = not (data or prose or dialects.units_row(cells, strictly=True))
+                if names and filled >= max(numeric - 1, min(numeric, 2) - (not cells[0])):
+                    ranks[position] = (timed, comment is None, position)
+                break
+    chosen = max(ranks, key=ranks.__getitem__, default=-1)
+    if chosen < 0 and not options.names:
+        _refuse_misfit(above, delimiter, least)
+    header = list(options.names or fitting.get(chosen, ()))
+    header += [""] * (width - len(header))
+    rows = (dialects.units_row(cells) for at, cells in fitting.items() if at > chosen)
+    units = next(filter(None, rows), [])
+    return header, (units + [None] * len(header))[: len(header)]
+
+
+def _refuse_misfit(above: Sequence[Line], delimiter: str, least: int) -> None:
+    """Refuse a header that has not as many names as the rows have cells."""
+    for number, text in above[-2:]:
+        for each in dict.fromkeys([delimiter, *dialects.DELIMITERS]):
+            cells = dialects.split(text, each)
+            if len(cells) > 1 and is_time_name(cells[0]) and not is_value(cells[1]):
+                raise InputError(
+                    f"line {number}: the header has {len(cells)} names, but the rows have "
+                    f"{least} cells; if commas both part cells and mark decimals, save the "
+                    "file with another delimiter, and otherwise give names"
+                )

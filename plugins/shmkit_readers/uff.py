@@ -1,0 +1,80 @@
+"""Time histories in the Universal File Format, through pyuff."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from shmkit import InputError
+from shmkit.contracts import Reader, Trace
+from shmkit.records.dialects import TimeOptions
+from shmkit.records.units import parse_units
+from shmkit_readers.columns import Column, to_traces
+from shmkit_readers.extras import optional
+
+_OPENING = re.compile(rb"\s* {4}-1 *\r?\n {2,5}\d{1,4}(?:b| *\r?\n| {4})")
+_TIME_RESPONSE, _GENERAL = 1, 0
+_TIME_AXES = (0, 17)
+_QUANTITIES = {8: "displacement", 9: "force", 11: "velocity", 12: "acceleration", 13: "force"}
+_DIRECTIONS = {1: "X", 2: "Y", 3: "Z", 4: "RX", 5: "RY", 6: "RZ"}
+
+
+class Uff(Reader, TimeOptions):
+    """Universal file, dataset 58 or 58b; needs the uff extra."""
+
+    @classmethod
+    def recognizes(cls, path: Path, head: bytes) -> bool:
+        """Look for the -1 and the dataset number that open the file, with text after them."""
+        opening = _OPENING.match(head[:400])
+        return bool(opening and re.search(rb"[A-CF-Za-cf-z]|\dD[-+]", head))
+
+    def read(self, path: Path) -> list[Trace]:
+        """Return the time responses; spectra and geometry are passed over."""
+        file = optional("pyuff", "uff", "a universal file").UFF(str(path))
+        sets = [file.read_sets(at) for at, kind in enumerate(file.get_set_types()) if kind == 58]
+        sets = [each for each in sets if _is_time_history(each)]
+        if not sets:
+            raise InputError("holds no complete time history (dataset 58, function type 1)")
+        if not path.read_bytes().rstrip(b"\0\x1a \r\n").endswith(b"-1"):
+            raise InputError("the last dataset is cut short")
+        titles = [_text(each["id1"]) for each in sets]
+        distinct = all(titles) and len(set(titles)) == len(titles)
+        return [
+            self._trace(each, title if distinct else _place(each))
+            for each, title in zip(sets, titles, strict=True)
+        ]
+
+    def _trace(self, dataset: dict[str, Any], name: str) -> Trace:
+        values, count = dataset["data"], dataset["num_pts"]
+        if len(values) < count or values[count:].any():
+            raise InputError(f"{name!r} announces {count:,} values, but holds {len(values):,}")
+        clock = parse_units(_text(dataset["abscissa_axis_units_lab"]))
+        seconds = clock.factor if clock and clock.quantity == "time" else 1.0
+        if dataset["abscissa_spacing"]:
+            step, start = dataset["abscissa_inc"] * seconds, dataset["abscissa_min"] * seconds
+            trace = Trace(name, values[:count], step, start=start)
+        else:
+            time = Column("time", dataset["x"][:count] * seconds, "s")
+            (trace,) = to_traces([time, Column("value", values[:count])], self)
+        # pyuff reads UTF-8, and so loses the ² of a Windows code page.
+        units = _text(dataset["ordinate_axis_units_lab"]).replace("s\ufffd", "s2").strip("()[]")
+        return trace._replace(
+            name=name,
+            units=units or None,
+            description=_place(dataset),
+            quantity=None if units else _QUANTITIES.get(dataset["ordinate_spec_data_type"]),
+        )
+
+
+def _is_time_history(dataset: dict[str, Any]) -> bool:
+    general = dataset["func_type"] == _GENERAL and dataset["abscissa_spec_data_type"] in _TIME_AXES
+    return bool(dataset["func_type"] == _TIME_RESPONSE or general)
+
+
+def _text(field: str) -> str:
+    return "" if field.strip().upper() == "NONE" else field.strip()
+
+
+def _place(dataset: dict[str, Any]) -> str:
+    axis = _DIRECTIONS.get(abs(dataset["rsp_dir"]))
+    direction = f"{'-' if dataset['rsp_dir'] < 0 else '+'}{axis}" if axis else ""
+    return f"{_text(dataset['rsp_ent_name']) or 'node'} {dataset['rsp_node']} {direction}".strip()

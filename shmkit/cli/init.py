@@ -1,0 +1,57 @@
+"""``shmkit init``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from shmkit.cli.inspect import Settings, Step, Units, record_options
+
+
+def init(
+    files: Annotated[
+        list[Path] | None, typer.Argument(help="A record whose channels the case should name.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The file to write. [default: case.toml]")
+    ] = None,
+    storeys: Annotated[
+        int | None,
+        typer.Option(min=1, help="How many storeys; by default as the channels suggest."),
+    ] = None,
+    units: Units = None,
+    dt: Step = None,
+    settings: Settings = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+) -> None:
+    """Write a commented case file to start from."""
+    import shmkit
+    from shmkit.cli.terminal import say
+    from shmkit.files import whole_file
+    from shmkit.records.overview import overview
+    from shmkit.records.starter import starter_case
+
+    files = files or []
+    if output is None:
+        # "shmkit init mine.toml" can only mean the file to write.
+        output = next((file for file in files if file.suffix.lower() == ".toml"), Path("case.toml"))
+        files = [file for file in files if file != output]
+    if output.exists() and any(file.exists() and output.samefile(file) for file in files):
+        raise shmkit.InputError(f"{output} is the record itself; name another file with -o")
+    if output.exists() and not force:
+        raise shmkit.InputError(
+            f"{output} exists; name another with -o, or replace it with --force"
+        )
+    options = record_options(units, dt, settings)
+    channels = overview(shmkit.read(files, **options))["channels"] if files else None
+    text = starter_case(channels, options, storeys)
+    with whole_file(output) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    say(f"Wrote {output}. Masses and stiffnesses are placeholders: set the lines marked EDIT.")
+    if files:
+        names = " ".join(map(str, files))
+        say(f"Check it:  shmkit inspect --case {output} {names}")
+        say(f"Then run:  shmkit identify {output} {names}")
+    else:
+        say(f"Try it:    shmkit simulate {output} -o record.csv")
+        say(f"Then run:  shmkit identify {output} record.csv")
