@@ -9,7 +9,7 @@ import typer
 
 import shmkit
 
-_COMMANDS = ("plugins",)
+_COMMANDS = ("demo", "init", "inspect", "simulate", "identify", "monitor", "study", "reproduce", "plugins")
 
 app = typer.Typer(
     add_completion=False,

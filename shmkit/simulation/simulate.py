@@ -1,8 +1,6 @@
 """A synthetic record with its truth."""
 
 import hashlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
@@ -12,7 +10,9 @@ from shmkit.cases.case import Case, CaseSource
 from shmkit.cases.sections import Channel
 from shmkit.contracts import Array, Excitation, Structure
 from shmkit.errors import InputError, unknown
+from shmkit.records.messages import naming
 from shmkit.records.names import Label, given_units, split_units
+from shmkit.records.reading import read_options
 from shmkit.records.units import SI, UNKNOWN, physical_units
 from shmkit.simulation.response import respond
 from shmkit.simulation.schedule import Schedule
@@ -52,24 +52,16 @@ def simulate(case: CaseSource, seed: int = 0) -> xr.Dataset:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed should be a whole number from 0 up, but is {seed!r}")
     structure = case.true_structure()
-    with _naming(case):
+    with naming(case.path or "case"):
         return _record(case, structure, int(seed))
 
 
 def check_simulation(case: Case) -> None:
     """Raise the `InputError` that `simulate` would, without integrating anything."""
     structure = case.true_structure()
-    with _naming(case):
+    with naming(case.path or "case"):
         sources = _sources(case)
         _check(case, structure, _inputs(case, sources, _time_step(sources), 0)[0])
-
-
-@contextmanager
-def _naming(case: Case) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{case.path}: {error}" if case.path else str(error)) from None
 
 
 def _record(case: Case, structure: Structure, seed: int) -> xr.Dataset:
@@ -167,6 +159,8 @@ def _check(case: Case, structure: Structure, time: Array) -> None:
     for channel in case.channels:
         if channel.column in (*TRUTH, "time", "element", "dof"):
             raise InputError(f"column {channel.column!r} is a name that the record itself uses")
+    with naming("record"):
+        read_options(case.record)
     for placed in (*case.sensors, *case.forces):
         structure.place(placed.place)
     elements = [p.element for p in structure.parameters if p.kind == "stiffness"]

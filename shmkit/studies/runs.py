@@ -21,7 +21,7 @@ from shmkit.simulation.simulate import TRUTH, simulate
 from shmkit.studies.metrics import Scores, score, score_against_truth
 
 # Warning filters and BLAS limits belong to the process, so runs in its threads take turns.
-_TURN = threading.Lock()
+_TURN = threading.RLock()
 
 
 class Job(NamedTuple):

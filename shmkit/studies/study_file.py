@@ -57,7 +57,11 @@ def read_study(path: Path) -> dict[str, Any]:
 def _axes(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """Undo TOML's reading of an unquoted ``filter.alpha = [...]`` as a table called ``filter``."""
     for name, points in table.items():
-        if "." in name or not isinstance(points, dict) or name in (SEED, VARIANT):
+        if name == VARIANT and isinstance(points, dict):
+            yield name, {label: _changes(variant) for label, variant in points.items()}
+        elif name == VARIANT and isinstance(points, list):
+            yield name, [_changes(variant) for variant in points]
+        elif "." in name or not isinstance(points, dict) or name == SEED:
             yield name, points
         elif points and all(_is_key(name, key, value) for key, value in points.items()):
             yield from _dotted(name, points)
@@ -73,8 +77,15 @@ def _is_key(section: str, key: str, value: Any) -> bool:
     return isinstance(value, list) and not all(isinstance(entry, dict) for entry in value)
 
 
+def _changes(variant: Any) -> Any:
+    if not isinstance(variant, dict):
+        return variant
+    return dict(pair for key, value in variant.items() for pair in _dotted(key, value))
+
+
 def _dotted(name: str, node: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(node, dict):
+    """Yield the leaves under their dotted keys. A table that names a plugin stays whole."""
+    if isinstance(node, dict) and not isinstance(node.get("type"), str):
         for key, child in node.items():
             yield from _dotted(f"{name}.{key}", child)
     else:

@@ -1,0 +1,69 @@
+"""The demo and the reproduction. What they need is imported when they run."""
+
+import tempfile
+from pathlib import Path
+
+from pydantic import Field
+
+import shmkit
+from shmkit.contracts import Progress, Showcase
+
+
+class Demo(Showcase):
+    """The paper's first study with the paper's method: a summary, a figure and a result file."""
+
+    def run(self, folder: Path, progress: Progress | None = None) -> str:
+        """Write ``demo.png`` and ``demo.nc``, and return the summary."""
+        from shmkit.output.style import save_figure
+        from shmkit_paper import cases
+
+        _check_writable(folder)
+        case = cases.first_study()
+        result = shmkit.identify(case, shmkit.simulate(case), progress=progress)
+        figure, data = folder / "demo.png", folder / "demo.nc"
+        result.shm.save(data)
+        save_figure(result.shm.plot(), figure)
+        return (
+            "A simulated two-storey frame with a tuned mass damper is shaken by the El Centro\n"
+            f"earthquake of 1940. Storey 1 loses {100 * cases.LOSS:g} % of its stiffness at "
+            f"{cases.LOSS_TIME:g} s.\nFrom three noisy accelerometers, shmkit finds:\n\n"
+            f"{result.shm.summary()}\n\nWrote {figure} and {data}"
+        )
+
+
+class Reproduce(Showcase):
+    """The paper's three studies: figures, data, and its claims beside the values obtained."""
+
+    quick: bool = False
+    """Run one seed and three values of each covariance: a sixth of the work."""
+    workers: int | None = Field(None, ge=1)
+    """How many processes to use; one per core if left out."""
+
+    def run(self, folder: Path, progress: Progress | None = None) -> str:
+        """Write the PNG figures, the NetCDF data and ``claims.md``, and return the claims."""
+        from shmkit.files import whole_file
+        from shmkit.output.style import save_figure
+        from shmkit_paper.claims import judge
+        from shmkit_paper.figures import draw
+        from shmkit_paper.studies import run_studies
+        from shmkit_paper.verdicts import as_markdown, as_text
+
+        _check_writable(folder)
+        studies = run_studies(self.quick, self.workers, progress)
+        for name, study in studies._asdict().items():
+            study.shm.save(folder / f"{name}.nc")
+        claims = judge(studies)
+        with whole_file(folder / "claims.md") as scratch:
+            scratch.write_text(as_markdown(claims), encoding="utf-8")
+        for name, figure in draw(studies):
+            save_figure(figure, folder / f"{name}.png")
+        return f"{as_text(claims)}\nWrote the figures, the data and claims.md to {folder}"
+
+
+def _check_writable(folder: Path) -> None:
+    """Refuse a folder before the work, not after it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise shmkit.InputError(f"cannot write into {folder}: {error.strerror}") from None

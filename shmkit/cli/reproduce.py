@@ -1,0 +1,27 @@
+"""``shmkit reproduce``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def reproduce(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The folder for the figures, data and claims.")
+    ] = Path("shmkit-paper"),
+    quick: Annotated[
+        bool, typer.Option("--quick", help="One seed and three values of each covariance.")
+    ] = False,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes to use; one per core if left out.")
+    ] = None,
+) -> None:
+    """Run the three studies of Schleiter and Altay (2020), and judge the paper's claims."""
+    from shmkit.cli.terminal import progress_bar, say
+    from shmkit.plugins.selection import select
+
+    showcase = select("showcase", {"type": "reproduce", "quick": quick, "workers": workers})
+    with progress_bar("Runs") as progress:
+        text = showcase.run(output, progress)
+    say(text)

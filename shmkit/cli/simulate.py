@@ -1,0 +1,36 @@
+"""``shmkit simulate``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def simulate(
+    case: Annotated[Path, typer.Argument(help="A case file with an [excitation].")],
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", help="The record: .csv, or .nc to keep the truth too."),
+    ],
+    seed: Annotated[int, typer.Option(min=0, help="Fixes the noise and any random input.")] = 0,
+) -> None:
+    """Write a synthetic record of the case's structure, with its [[damage]]."""
+    import shmkit
+    from shmkit.cli.terminal import say
+    from shmkit.records.writing import write_record
+
+    loaded = shmkit.Case.load(case)
+    for source in (loaded.excitation, *(force.excitation for force in loaded.forces)):
+        if output.resolve() in _files(source):
+            raise shmkit.InputError(f"{output} is the case's excitation; choose another output")
+    record = shmkit.simulate(loaded, seed=seed)
+    write_record(record, output)
+    time = record["time"].to_numpy()
+    say(f"Wrote {output}: {len(loaded.channels)} channels, {len(time)} samples at {time[1]:g} s")
+    if clean := [channel.column for channel in loaded.channels if channel.noise is None]:
+        say(f"No noise was added to {', '.join(clean)}, for which the case gives none.")
+
+
+def _files(options: object) -> list[Path]:
+    values = getattr(options, "__dict__", {}).values()
+    return [value.resolve() for value in values if isinstance(value, Path)]

@@ -1,0 +1,130 @@
+import contextlib
+import sqlite3
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+
+import shmkit
+from shmkit.records.writing import write_record
+from shmkit.studies.fingerprint import Fingerprints
+from shmkit.studies.study_file import read_study
+from support.studies import numbers, small_case, wait_until
+
+
+def resumed(case, axes, checkpoint, **options):
+    """Return the study, and how many of its runs were found finished."""
+    counts = []
+    study = shmkit.sweep(
+        case,
+        axes,
+        checkpoint=checkpoint,
+        workers=1,
+        progress=lambda done, _: counts.append(done),
+        **options,
+    )
+    return study, counts[0]
+
+
+def test_only_unchanged_runs_are_reused(tmp_path):
+    case, runs = shmkit.Case.load(small_case(tmp_path)), tmp_path / "runs"
+    first, found = resumed(case, {"seed": [0, 1]}, runs, histories=True)
+    assert found == 0
+    again, found = resumed(case, {"seed": [0, 1]}, runs, histories=True)
+    assert found == 2
+    xr.testing.assert_identical(again, first)
+    assert resumed(case, {"damage.loss": [0.1, 0.2], "seed": [1]}, runs, histories=True)[1] == 1
+    assert resumed(case, {"seed": [0]}, runs)[1] == 0
+    assert resumed(case, {"seed": [0]}, runs, window=1)[1] == 0
+    assert resumed(case.updated({"sensors.noise": 0.02}), {"seed": [0]}, runs)[1] == 0
+
+
+def test_a_changed_file_is_run_again(tmp_path):
+    case, runs = shmkit.Case.load(small_case(tmp_path)), tmp_path / "runs"
+    shaken = case.updated({"excitation": {"type": "file", "path": "r.csv", "column": "ground"}})
+    for seed in (0, 1):
+        write_record(shmkit.simulate(case, seed), tmp_path / "r.csv")
+        for expected in (0, 1):
+            assert resumed(shaken, {"seed": [0]}, runs)[1] == expected
+            assert resumed(case, {"record": [tmp_path / "r.csv"]}, runs)[1] == expected
+
+
+NOTEBOOK = """
+import numpy as np
+from shmkit.contracts import Excitation
+GAIN = np.array([2.0])
+def shape(time):
+    return np.sin(3 * time)
+class Mine(Excitation):
+    size: float = 1.0
+    def generate(self, time, rng):
+        return GAIN * shape(time) + 0.5
+"""
+
+
+def digest(source):
+    scope = {"__name__": "__main__"}
+    exec(source, scope)
+    return Fingerprints().of(scope["Mine"]())
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("+ 0.5", "- 0.5"), ("3 *", "4 *"), ("[2.0]", "[2.5]"), ("= 1.0", "= 1.5")]
+)
+def test_a_notebook_s_class_is_known_by_its_code_and_what_that_uses(old, new):
+    assert digest(NOTEBOOK) == digest("\n\n" + NOTEBOOK)
+    assert digest(NOTEBOOK) != digest(NOTEBOOK.replace(old, new))
+
+
+def test_an_imported_class_is_known_by_its_file(tmp_path, monkeypatch):
+    (tmp_path / "my_input.py").write_text(NOTEBOOK)
+    monkeypatch.syspath_prepend(tmp_path)
+    import my_input
+
+    before = Fingerprints().of(my_input.Mine())
+    assert Fingerprints().of(my_input.Mine()) == before
+    (tmp_path / "my_input.py").write_text(NOTEBOOK.replace("3 *", "4 *"))
+    assert Fingerprints().of(my_input.Mine()) != before
+
+
+def test_another_file_is_not_overwritten_as_a_checkpoint(tmp_path):
+    case = small_case(tmp_path)
+    text = case.read_text()
+    with pytest.raises(shmkit.InputError, match=r"cannot use .*case\.toml as a checkpoint"):
+        resumed(case, {"seed": [0]}, case)
+    assert case.read_text() == text
+
+
+def finished_runs(checkpoint):
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(checkpoint)) as db:
+        return db.execute("SELECT count(*) FROM runs").fetchone()[0]
+    return 0
+
+
+def test_a_killed_study_leaves_no_worker_and_resumes(tmp_path):
+    psutil = pytest.importorskip("psutil")
+    small_case(tmp_path)
+    file, checkpoint = tmp_path / "study.toml", tmp_path / "study.nc.runs"
+    file.write_text('case = "case.toml"\nseeds = 60\n')
+    command = [sys.executable, "-m", "shmkit", "study", file, "-o", "study.nc", "--workers", "2"]
+    with subprocess.Popen(command, cwd=tmp_path) as process:
+        try:
+            wait_until(lambda: finished_runs(checkpoint) >= 3)
+            workers = psutil.Process(process.pid).children()
+        finally:
+            process.kill()
+
+    def ended(worker):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return worker.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    assert len(workers) == 2
+    wait_until(lambda: all(map(ended, workers)))
+    kept, arguments = finished_runs(checkpoint), read_study(file)
+    assert 3 <= kept < 60
+    assert not (tmp_path / "study.nc").exists()
+    study, found = resumed(**arguments, checkpoint=checkpoint)
+    assert found == kept
+    xr.testing.assert_identical(numbers(study), numbers(shmkit.sweep(**arguments, workers=1)))

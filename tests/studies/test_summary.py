@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+from shmkit import InputError
+from shmkit.output.style import rendered
+
+NAMES = ["$a$ \\oops", "_b\x1b[31m"]
+
+
+@pytest.fixture
+def study():
+    rng = np.random.default_rng(0)
+    dims = ("adaptation", "seed", "damage.loss")
+    failed = np.zeros((2, 12, 3), bool)
+    failed[1, :2, 0] = True
+    made = xr.Dataset(
+        {
+            "detected": (dims, (rng.random(failed.shape) < [0.3, 0.6, 1]) * 1.0),
+            "stiffness_error": ((*dims, "element"), 5 + rng.random((*failed.shape, 2))),
+        },
+        {"adaptation": NAMES, "damage.loss": [0.2, 0.05, 0.1], "element": ["storey_1", "storey_2"]},
+        {"kind": "study"},
+    )
+    made = made.where(~xr.DataArray(failed, dims=dims))
+    return made.assign(failed=(dims, failed), failure=(dims, np.where(failed, "diverged", "")))
+
+
+@pytest.mark.parametrize("point", [(NAMES[1], 0.2), (NAMES[0], 0.1)])
+def test_intervals_are_wilson_s_and_student_s_over_the_runs_that_finished(study, point):
+    row = study.shm.summary(confidence=0.9).table.loc[point]
+    runs = study.sel({"adaptation": point[0], "damage.loss": point[1]}).dropna("seed")
+    count = runs.sizes["seed"]
+    wilson = stats.binomtest(int(runs.detected.sum()), count).proportion_ci(0.9, "wilson")
+    np.testing.assert_allclose(row["detected"], [runs.detected.mean(), *wilson])
+    errors = runs.stiffness_error.sel(element="storey_2").values
+    student = stats.ttest_1samp(errors, 0).confidence_interval(0.9)
+    np.testing.assert_allclose(row["stiffness_error storey_2"], [errors.mean(), *student])
+    assert row["runs"].tolist() == [12, 12 - count]
+
+
+def test_the_text_shows_failures_and_no_escape_code(study):
+    text = str(study.shm.summary())
+    assert "100 [75.8, 100]" in text
+    assert "left out of the means: 2 of 72 runs.\n  2 × diverged" in text
+    assert "\x1b" not in text
+
+
+def test_the_plot_draws_the_means_along_the_numeric_axis(study):
+    figure = study.shm.plot()
+    line = figure.axes[0].lines[0]
+    np.testing.assert_array_equal(line.get_xdata(), [0.05, 0.1, 0.2])
+    np.testing.assert_allclose(line.get_ydata(), 100 * study.detected[0].mean("seed")[[1, 2, 0]])
+    assert len(figure.legends[0].texts) == 2
+    assert "2 of 72 runs failed" in figure.get_suptitle()
+    assert rendered(figure, "png", dpi=20).startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "selection",
+    [
+        {"seed": 0},
+        {"seed": [0]},
+        {"damage.loss": 1},
+        {"damage.loss": 1, "adaptation": 0, "element": 0},
+    ],
+)
+def test_a_selection_is_a_study_too(study, selection):
+    part = study.isel(selection)
+    expected = part.detected.mean("seed") if "seed" in part.dims else part.detected
+    np.testing.assert_allclose(part.shm.summary().table["detected", "mean"], np.ravel(expected))
+    assert "detected (%)" in str(part.shm.summary())
+    assert rendered(part.shm.plot("detected"), "png", dpi=20).startswith(b"\x89PNG")
+
+
+def test_unknown_names_are_refused(study):
+    with pytest.raises(InputError, match="did you mean 'detected'"):
+        study.shm.summary("detect")
+    with pytest.raises(InputError, match="unknown axis 'loss'"):
+        study.shm.plot(x="loss")
