@@ -1,6 +1,7 @@
 """The matrix exponential's series, cut at a chosen order or summed to convergence."""
 
 import math
+from functools import cache
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +13,9 @@ from shmkit_discretizers.stability import check_stability, fastest_rate
 _TOLERANCE = 1e-8
 _STIFFENING = 1.3  # how much faster than nominal the estimated structure may become
 _LONGEST_SUBSTEP = 4.0  # in radians of the fastest mode; beyond it the terms cancel badly
+_LARGE = 8  # degrees of freedom from which arithmetic costs more than calling numpy
+
+_gauss_points = cache(np.polynomial.legendre.leggauss)
 
 
 class Taylor(Discretizer):
@@ -57,7 +61,7 @@ def _series(discretizer: Discretizer, order: int, substeps: int) -> Series:
 
     The term in ``A^(j−1)`` sees the mean of the input under the weight ``j·(1 − s)^(j−1)``.
     """
-    nodes, quadrature = np.polynomial.legendre.leggauss(order // 2 + 4)
+    nodes, quadrature = _gauss_points(order // 2 + 4)
     fractions, j = (nodes + 1) / 2, np.arange(1, order + 1)[:, None]
     kernel = quadrature / 2 * j * (1 - fractions) ** (j - 1)
     instants = (np.arange(substeps)[:, None] + fractions) / substeps
@@ -70,23 +74,36 @@ class _SeriesStepper(Stepper):
     def __init__(self, system: LinearSystem, loading: Array, dt: float, series: Series) -> None:
         self.series = series
         substeps, order, _ = series.weights.shape
-        self._weights, self._owner = series.weights, system.owner
-        self._right = system.right
+        self._weights = series.weights[:, ::-1].reshape(substeps * order, -1)
+        self._substeps, self._owner, self._right = substeps, system.owner, system.right
         # One product gives the rate from the states, the element forces and the inputs together.
         rate = np.hstack([system.fixed, system.left, loading])
-        self._terms = [(j - 1, rate * (dt / substeps / j)) for j in range(order, 0, -1)]
+        # The displacements' rates are the velocities, which a large structure does better to copy.
+        half = len(rate) // 2
+        is_copy = np.array_equal(rate[:half], np.eye(half, rate.shape[1], half))
+        self._copied = half if is_copy and half >= _LARGE else 0
+        self._first_operand = int(rate[self._copied :].any(axis=0).argmax())
+        rate = rate[self._copied :, self._first_operand :]
+        lengths = dt / substeps / np.arange(order, 0, -1)
+        self._terms = [(np.array(length), rate * length) for length in lengths]
 
     def __call__(self, states: Array, parameters: Array, inputs: Array, offsets: Array) -> Array:
-        scale, right = parameters[self._owner], self._right
+        scale, right, copied = parameters.take(self._owner, 0), self._right, self._copied
         size, rank = len(states), len(scale)
         work = np.empty((size + rank + len(offsets), states.shape[1]))
         nested, forces, load = work[:size], work[size : size + rank], work[size + rank :]
-        for loads in (self._weights @ inputs)[..., None] - offsets:
-            nested[:] = states
-            for index, term in self._terms:
+        change = np.empty(states.shape)
+        operands, computed = work[self._first_operand :], change[copied:]
+        loads = iter(self._weights.dot(inputs)[..., None] - offsets)
+        nested[:] = states
+        for _ in range(self._substeps):
+            start = nested.copy()
+            for length, term in self._terms:
                 right.dot(nested, forces)
                 forces *= scale
-                load[:] = loads[index]
-                np.add(states, term.dot(work), nested)
-            states = nested.copy()
-        return states
+                load[:] = next(loads)
+                term.dot(operands, computed)
+                if copied:
+                    np.multiply(nested[copied : 2 * copied], length, change[:copied])
+                np.add(start, change, nested)
+        return nested

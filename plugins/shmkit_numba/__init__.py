@@ -20,7 +20,7 @@ class NumbaEngine(Engine):
 
     def prepare(self, model: Model, points: SigmaPoints) -> Kernel:
         """Return the kernel. The first call after installing compiles it, which takes seconds."""
-        system, series = model.structure.linear_system, model.stepper.series
+        system, series = model.system, model.stepper.series
         if system is None:
             raise InputError(
                 f"the numba engine runs only linear structures, and "

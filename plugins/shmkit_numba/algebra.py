@@ -5,6 +5,7 @@ of a symmetric one, is arbitrary. It never enters the result.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from shmkit_numba.lanes import LANES, load, multiply_add, pick, put, repeat, sto
 
 _ROWS = 4  # how many rows share each load
 
-Span = tuple[int, int]
-
 FULL, SYMMETRIC, TRIANGULAR = np.arange(3)
-"""What `add_product` may skip: nothing, the result's lower half, or the zeros of an upper `right`."""
+"""What `add_product` skips: nothing, the result's lower half, or the zeros of an upper `right`."""
+
+START = np.intp(0)
+"""Zero. This and the above are numpy's, because numba compiles anew for each plain constant."""
 
 
 @inner
@@ -26,8 +28,8 @@ def add_product(
     factor: float,
     left: Array,
     right: Array,
-    terms: Span,
-    rows: Span,
+    terms: tuple[Any, int],
+    rows: tuple[Any, int],
     width: int,
     shape: np.intp,
 ) -> None:
@@ -57,7 +59,7 @@ def factorize(matrix: Array, size: int, width: int) -> bool:
     for top in range(0, size, _ROWS):
         end, start = min(top + _ROWS, size), top & -LANES
         if top:
-            add_product(matrix, -1.0, matrix, matrix, (0, top), (top, end), width, SYMMETRIC)
+            add_product(matrix, -1.0, matrix, matrix, (START, top), (top, end), width, SYMMETRIC)
         for i in range(top, end):
             pivot = pick(matrix, i, i)
             if not 0 < pivot < math.inf:

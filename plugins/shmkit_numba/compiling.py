@@ -10,8 +10,8 @@ import numba
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _jit: Any = numba.njit
-# No fast-math: a missing reading is a NaN, and sums must not depend on the compiler's mood.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# No fast-math, because a missing reading is a NaN. Nothing allocates, so nothing counts references.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def array_type(dimensions: int, kind: Any = numba.float64, *, readonly: bool = False) -> Any:

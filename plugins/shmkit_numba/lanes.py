@@ -8,7 +8,7 @@ two-dimensional, with contiguous rows that are padded to whole `LANES`.
 import operator
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
 from numba.core import cgutils
 
@@ -24,7 +24,7 @@ class _LanesType(types.Type):
     pass
 
 
-_lanes = _LanesType("shmkit_lanes")  # type: ignore[no-untyped-call]
+_lanes = _LanesType("shmkit_lanes")
 _numba.register_model(_LanesType)(
     lambda manager, kind: _numba.models.PrimitiveModel(manager, kind, _VECTOR)
 )

@@ -67,20 +67,16 @@ class Plan(NamedTuple):
 
 
 def make_plan(model: Model, system: LinearSystem, series: Series, points: SigmaPoints) -> Plan:
-    """Return the plan of a linear `model` whose stepper has this `series`."""
+    """Return the plan of `model`, given its `system` and its stepper's `series`."""
     if series.weights.ndim != 3 or series.weights.shape[2] != len(WINDOW):
         raise ValueError(f"a series' weights must have the shape (substeps, order, {len(WINDOW)})")
-    known = model.structure.nominal
-    known[model.chosen] = 0
-    identified = np.isin(system.owner, model.chosen)
-    owner = np.searchsorted(model.chosen, system.owner[identified])
-    free_rates = np.hstack([system.matrix(known), system.left[:, identified]])
+    free_rates = np.hstack([system.fixed, system.left])
     states, operands = free_rates.shape
     sensors, inputs = model.feedthrough.shape
 
     matrix = np.zeros((operands + sensors, operands + inputs))
-    forces, rates, readings = np.split(matrix, [len(owner), operands])
-    forces[:, :states] = system.right[identified] * model.unit[owner, None]
+    forces, rates, readings = np.split(matrix, [len(system.owner), operands])
+    forces[:, :states] = system.right
     rates[:] = np.hstack([free_rates, model.loading])
     readings[:] = np.hstack([model.rate_output @ free_rates, model.feedthrough])
     readings[:, :states] += model.state_output
@@ -102,7 +98,7 @@ def make_plan(model: Model, system: LinearSystem, series: Series, points: SigmaP
         starts=np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.uintp),
         columns=columns.astype(np.uintp),
         values=matrix[rows, columns],
-        owner=owner + states,
+        owner=system.owner + states,
         weights=np.array(series.weights, dtype=float, order="C"),
         planes=_aligned_zeros(PLANES, height, width),
         block=_aligned_zeros(3, max(operands + inputs, height), 2 * LANES),

@@ -10,6 +10,7 @@ from numba import types
 
 from shmkit.contracts import WINDOW, Array
 from shmkit_numba.algebra import (
+    START,
     SYMMETRIC,
     TRIANGULAR,
     add_product,
@@ -77,9 +78,9 @@ def _predict(plan: Plan, inputs: Array, process: Array) -> bool:
     for i in range(size):
         for j in range(i, size):
             put(covariance, i, j, pick(covariance, i, j) + pick(process, i, j))
-    rows, shift = (0, states), (pairs, pairs + 1)
-    add_product(covariance, 1.0, slopes, slopes, (0, pairs), rows, size, SYMMETRIC)
-    add_product(covariance, 1.0, bends, bends, (0, pairs), rows, states, SYMMETRIC)
+    rows, shift = (START, states), (pairs, pairs + 1)
+    add_product(covariance, 1.0, slopes, slopes, (START, pairs), rows, size, SYMMETRIC)
+    add_product(covariance, 1.0, bends, bends, (START, pairs), rows, states, SYMMETRIC)
     add_product(covariance, plan.centre_weight, bends, bends, shift, rows, states, SYMMETRIC)
     return True
 
@@ -107,9 +108,9 @@ def _expect(plan: Plan, inputs: Array, readings: Array, sensor: Array) -> bool:
             if not math.isnan(readings[j]):
                 put(system, i, j, pick(sensor, i, j))
         put(system, i, sensors, readings[i] - image[i])
-    rows, shift = (0, sensors), (size, size + 1)
-    add_product(system, 1.0, slopes, slopes, (0, size), rows, sensors, SYMMETRIC)
-    add_product(system, 1.0, bends, bends, (0, size), rows, sensors, SYMMETRIC)
+    rows, shift = (START, sensors), (size, size + 1)
+    add_product(system, 1.0, slopes, slopes, (START, size), rows, sensors, SYMMETRIC)
+    add_product(system, 1.0, bends, bends, (START, size), rows, sensors, SYMMETRIC)
     add_product(system, plan.centre_weight, bends, bends, shift, rows, sensors, SYMMETRIC)
     return True
 
@@ -119,12 +120,12 @@ def _correct(plan: Plan) -> bool:
     """Whiten the innovation and the cross-covariance by S's factor, and apply them."""
     planes, size, sensors = plan.planes, plan.size, plan.sensors
     system, correction, means = planes[_SYSTEM], planes[_CORRECTION], planes[_MEANS]
-    rows, beside = (0, sensors), (sensors & -LANES) + LANES
+    rows, beside = (START, sensors), (sensors & -LANES) + LANES
     for i in range(sensors):
         for j in range(0, size, LANES):
             store(correction, i, j, repeat(0.0))
     slopes, root = planes[_SENSOR_SLOPES], planes[_SENSOR_ROOT]
-    add_product(correction, 1.0, slopes, root, (0, size), rows, size, TRIANGULAR)
+    add_product(correction, 1.0, slopes, root, (START, size), rows, size, TRIANGULAR)
     for i in range(sensors):
         for j in range(0, size, LANES):
             store(system, i, beside + j, load(correction, i, j))
@@ -137,7 +138,9 @@ def _correct(plan: Plan) -> bool:
             store(correction, i, j, whitened)
             change = change + whitened * repeat(pick(system, i, sensors))
         store(means, 0, j, load(means, 0, j) + change)
-    add_product(planes[_COVARIANCE], -1.0, correction, correction, rows, (0, size), size, SYMMETRIC)
+    add_product(
+        planes[_COVARIANCE], -1.0, correction, correction, rows, (START, size), size, SYMMETRIC
+    )
     return True
 
 

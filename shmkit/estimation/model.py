@@ -3,7 +3,7 @@
 import numpy as np
 
 from shmkit.cases.case import Case
-from shmkit.contracts import WINDOW, Array
+from shmkit.contracts import WINDOW, Array, LinearSystem
 from shmkit.errors import InputError
 
 NOW = WINDOW.index(1)
@@ -38,6 +38,8 @@ class Model:
     loading : ndarray, shape (states, inputs)
         The states' rate of change per unit of each input.
     stepper : Stepper
+    system : LinearSystem or None
+        A linear structure's matrix in terms of the identified parameters, in their `unit`.
     state_output, rate_output, feedthrough : ndarray
         The readings are these times the states, their rate without loads, and the inputs.
     """
@@ -56,6 +58,8 @@ class Model:
             slice, ends, ends[1:]
         )
         self._connect_channels(case)
+        self.system: LinearSystem | None = None
+        self._prepare_products()
         self.stepper = case.discretizer.prepare(structure, self.loading, dt)
 
     def _choose_parameters(self, case: Case) -> None:
@@ -94,33 +98,56 @@ class Model:
         if case.ground:
             self.feedthrough[[s.quantity == "acceleration" for s in case.sensors], 0] = 0
 
+    def _prepare_products(self) -> None:
+        """Arrange the model as few matrix products, which cost less than indexing does."""
+        self._known = self._nominal[:, None].copy()
+        self._known[self.chosen] = 0
+        self._placing = np.zeros((len(self._nominal), len(self.chosen)))
+        self._placing[self.chosen, range(len(self.chosen))] = self.unit
+        self._direct = np.zeros((len(self.feedthrough), self.size))
+        self._direct[:, self.motion] = self.state_output
+        if self.logarithmic:
+            self._direct[:, self.input_offsets] = -self.feedthrough
+            self._direct[:, self.sensor_offsets] = np.identity(len(self.feedthrough))
+        if (whole := self.structure.linear_system) is not None:
+            free = np.isin(whole.owner, self.chosen)
+            owner = np.searchsorted(self.chosen, whole.owner[free])
+            right = whole.right[free] * self.unit[owner, None]
+            fixed = whole.matrix(self._known[:, 0])
+            self.system = LinearSystem(fixed, whole.left[:, free], right, owner)
+            self._direct[:, self.motion] += self.rate_output @ fixed
+            self._force_output = self.rate_output @ self.system.left
+
     def parameters(self, points: Array) -> Array:
         """Return all of the structure's parameters in SI units, for points of shape (size, k)."""
-        held = points[self.identified]
         values = self._nominal[:, None].repeat(points.shape[1], axis=1)
-        values[self.chosen] = self.unit[:, None] * (np.exp(held) if self.logarithmic else held)
+        values[self.chosen] = self.unit[:, None] * self._multiples(points)
         return values
 
     def advance(self, points: Array, inputs: Array) -> Array:
-        """Return the points one sample later, given the inputs around the step."""
-        moved = points.copy()
-        moved[self.motion] = self.stepper(
-            points[self.motion], self.parameters(points), inputs, self._offsets(points)
-        )
-        return moved
+        """Return the points' states one sample later, given the inputs around the step."""
+        parameters = self._placing.dot(self._multiples(points))
+        parameters += self._known
+        if self.logarithmic:
+            offsets = points[self.input_offsets]
+        else:
+            offsets = np.zeros((inputs.shape[1], points.shape[1]))
+        return self.stepper(points[self.motion], parameters, inputs, offsets)
 
     def measure(self, points: Array, inputs: Array) -> Array:
         """Return the readings, shape (sensors, k), given the inputs around the step."""
         states = points[self.motion]
-        readings = self.rate_output.dot(self.structure.derivative(states, self.parameters(points)))
-        readings += self.state_output.dot(states)
-        readings += self.feedthrough.dot(inputs[NOW, :, None] - self._offsets(points))
-        if self.logarithmic:
-            readings += points[self.sensor_offsets]
-        result: Array = readings
-        return result
+        readings: Array = self._direct.dot(points)
+        if self.system is None:
+            rates = self.structure.derivative(states, self.parameters(points))
+            readings += self.rate_output.dot(rates)
+        else:
+            forces = self.system.right.dot(states)
+            forces *= self._multiples(points).take(self.system.owner, 0)
+            readings += self._force_output.dot(forces)
+        readings += self.feedthrough.dot(inputs[NOW])[:, None]
+        return readings
 
-    def _offsets(self, points: Array) -> Array:
-        if self.logarithmic:
-            return points[self.input_offsets]
-        return np.zeros((self.loading.shape[1], points.shape[1]))
+    def _multiples(self, points: Array) -> Array:
+        """Return the identified parameters in multiples of their units."""
+        return np.exp(points[self.identified]) if self.logarithmic else points[self.identified]
