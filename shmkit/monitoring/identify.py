@@ -7,11 +7,12 @@ import xarray as xr
 
 from shmkit.cases.case import Case, CaseSource
 from shmkit.contracts import Progress
-from shmkit.errors import InputError
+from shmkit.errors import DivergenceError, InputError
 from shmkit.files import StrPath
 from shmkit.monitoring.monitor import BLOCK, Monitor
 from shmkit.plugins.selection import Choice
 from shmkit.records.channels import case_table
+from shmkit.results.diagnosis import explain_divergence, warn_of_misfit
 
 
 def identify(
@@ -48,6 +49,11 @@ def identify(
         If the case or the record cannot be used.
     DivergenceError
         If the filter breaks down. The error's ``result`` holds the rows until then.
+
+    Warns
+    -----
+    ShmkitWarning
+        If the model does not fit the data.
     """
     resolved = Case.load(case)
     if record is not None:
@@ -66,9 +72,15 @@ def identify(
     dt = float(time[-1] - time[0]) / (len(time) - 1)
     monitor = Monitor(resolved, dt, adaptation=adaptation, start=start)
     stride = BLOCK if progress is None else 200
-    for first in range(0, len(time), stride):
-        monitor.push_table(time[first : first + stride], values[first : first + stride])
-        if progress:
-            progress(monitor.received, len(time))
-    monitor.finish()
-    return monitor.result()
+    try:
+        for first in range(0, len(time), stride):
+            monitor.push_table(time[first : first + stride], values[first : first + stride])
+            if progress:
+                progress(monitor.received, len(time))
+        monitor.finish()
+    except DivergenceError as error:
+        explain_divergence(error, values)
+        raise
+    result = monitor.result()
+    warn_of_misfit(result)
+    return result

@@ -114,7 +114,7 @@ def stiffness_map(axes: Axes, result: xr.Dataset, reference: Array) -> None:
 
 def events(axes: Axes, result: xr.Dataset, *, labelled: bool = False) -> None:
     """Mark each event's onset; with `labelled`, name a few that are far enough apart."""
-    onsets, changes = result["event_onset"].values, result["event_change"].values
+    onsets = result["event_onset"].values
     place = axes.get_xaxis_transform()
     axes.vlines(onsets, 0, 1, transform=place, color=ALARM, lw=0.7, ls=":", zorder=1)
     if not labelled or len(onsets) > 6:
@@ -124,7 +124,7 @@ def events(axes: Axes, result: xr.Dataset, *, labelled: bool = False) -> None:
         name = plain(spoken(result["event_element"].values[index]), 24)
         late = onsets[index] > (start + end) / 2
         axes.annotate(
-            f"{name}: {100 * changes[index]:+.1f} % at {onsets[index]:.2f} s".replace(": -", ": −"),
+            f"event in {name} at {onsets[index]:.2f} s",
             (onsets[index], 0.5),
             xycoords=place,
             xytext=(-4 if late else 4, 11 * (len(onsets) / 2 - row - 1)),

@@ -51,7 +51,12 @@ def stiffness_heights(result: xr.Dataset) -> list[float]:
 
 
 def draw_stiffness(
-    axes: list[Axes], result: xr.Dataset, summary: Summary, truth: xr.Dataset | None = None
+    axes: list[Axes],
+    result: xr.Dataset,
+    summary: Summary,
+    truth: xr.Dataset | None = None,
+    *,
+    labelled: bool = True,
 ) -> None:
     """Draw every element as a line; if they are too many, a map and the most changed as lines."""
     reference = np.array([element.before for element in summary.elements])
@@ -61,5 +66,5 @@ def draw_stiffness(
         order = [(element.state != "lost", element.change) for element in summary.elements]
         shown = sorted(sorted(shown, key=order.__getitem__)[:_HIGHLIGHTS])
     panels.stiffness(axes[-1], result, reference, shown, truth)
-    panels.events(axes[-1], result, labelled=True)
+    panels.events(axes[-1], result, labelled=labelled)
     axes[-1].set_ylabel(f"stiffness, 95 % band\n(% of that at {summary.before_time:.1f} s)")

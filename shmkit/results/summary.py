@@ -67,6 +67,8 @@ class Summary:
     fit : Fit
     left_out : tuple of LeftOut
     strategy : str
+    tested : bool
+        Whether the strategy tests for changes, so that having no events means something.
     start_time, before_time, end_time : float
         In s: the record's start, the moment that counts as "before", and the last estimate.
     """
@@ -82,6 +84,7 @@ class Summary:
     fit: Fit
     left_out: tuple[LeftOut, ...]
     strategy: str
+    tested: bool
     start_time: float
     before_time: float
     end_time: float
@@ -118,14 +121,14 @@ class Summary:
                 wording.quantity(element.after, "N/m"),
                 wording.percent(element.change, signed=True),
                 wording.span(element.interval),
-                element.state,
+                wording.state(element.state),
             )
             for element in shown
         ]
         title = f"Stiffness at {self.end_time:.1f} s against {self.before_time:.1f} s"
         lines = _table(("", "before", "after", "change", "95 % interval", ""), rows)
         if hidden := len(self.elements) - len(shown):
-            lines.append(f"  {wording.counted(hidden, 'element')} unchanged")
+            lines.append(f"  {wording.counted(hidden, 'element')} with no clear change")
         return "\n".join([title, *lines])
 
     def _event_table(self) -> str:
@@ -137,8 +140,7 @@ class Summary:
                 wording.spoken(event.element),
                 f"{event.onset:.2f} s",
                 f"{event.time:.2f} s",
-                f"{wording.number(event.change, signed=True)} "
-                f"± {wording.percent(1.96 * event.change_std)}",
+                wording.give_or_take(event.change, event.change_std),
                 f"or {wording.places(event.alternatives, 'or')}" if event.alternatives else "",
             )
             for event in sorted(largest, key=lambda event: event.onset)
@@ -181,6 +183,7 @@ def summarize(result: xr.Dataset) -> Summary:
         fit,
         faults,
         strategy,
+        tested,
         *time[[0, comparison.before, -1]].tolist(),
     )
     if not summary.trusted:
@@ -236,8 +239,7 @@ def _visible(text: str) -> str:
 
 
 def _wrapped(text: str, first: str = "", rest: str = "") -> str:
-    # A number stays on the line of its unit.
-    glued = re.sub(r"(?<=\d) (?=%|s\b|Hz)", "\0", _visible(text))
+    glued = wording.glued(_visible(text), "\0")
     lines = textwrap.fill(
         glued, _WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
     )

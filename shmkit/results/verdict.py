@@ -35,11 +35,14 @@ def decide(
     """
     useless = "The estimates say nothing about damage until this is put right."
     if divergence:
-        details = [f"{divergence[0].upper()}{divergence[1:]}.", *[fit.text] * (not fit.fits)]
-        return "cannot tell", "diverged", "Cannot tell: the filter diverged.", [*details, useless]
+        cause = f"{divergence[0].upper()}{divergence[1:]}."
+        return "cannot tell", "diverged", "Cannot tell: the filter diverged.", [cause, useless]
     if not fit.fits:
         headline = "Cannot tell: the model does not fit the data."
-        return "cannot tell", "misfit", headline, [fit.text, useless]
+        lagging = f"The cause may also be damage that the strategy {strategy!r} cannot follow."
+        wiring = any(cause.channels for cause in fit.causes)
+        details = [fit.text, *[lagging] * (not tested and not wiring), useless]
+        return "cannot tell", "misfit", headline, details
 
     overall, elements = comparison.overall, comparison.elements
     lost, possible, unverified = (

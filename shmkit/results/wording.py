@@ -1,5 +1,6 @@
 """Numbers and names as an engineer would say them."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -57,3 +58,20 @@ def quantity(value: float, units: str) -> str:
         if abs(value) >= factor * 0.99995:
             return f"{value / factor:#.4g} {prefix}{units}"
     return f"{value:#.4g} {units}"
+
+
+def give_or_take(change: float, deviation: float) -> str:
+    """Return a change with the half-width of its 95 % interval, such as "−10.5 ± 1.3 %"."""
+    if not math.isfinite(change + deviation):
+        return percent(change, signed=True) if math.isfinite(change) else "unknown"
+    return f"{number(change, signed=True)} ± {percent(1.96 * deviation)}"
+
+
+def state(name: str) -> str:
+    """Return an element's state for a reader, to whom "unchanged" would promise too much."""
+    return "no clear change" if name == "unchanged" else name
+
+
+def glued(text: str, space: str) -> str:
+    """Put `space` between each number and its unit, so that no line breaks there."""
+    return re.sub(r"(?<=\d) (?=%|s\b|Hz)|(?<=storey) (?=\d)", space, text)

@@ -1,0 +1,105 @@
+"""``shmkit identify``."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+_SUFFIXES = {
+    "--output": (".nc", ".nc4", ".h5"),
+    "--report": (".html", ".htm"),
+    "--csv": (".csv", ".txt"),
+    "--plot": (".png", ".svg", ".pdf"),
+}
+
+
+def identify(
+    case: Annotated[Path, typer.Argument(help="The case file: the building and its channels.")],
+    records: Annotated[
+        list[Path], typer.Argument(metavar="RECORD...", help="The files of one record.")
+    ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE.nc", help="Save the result.")
+    ] = None,
+    adaptation: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use this strategy, not the case's.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a report to pass on.")
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")
+    ] = False,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Export the histories.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the figure: .png, .svg or .pdf.")
+    ] = None,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="RESULT.nc", help="Start from an earlier result's estimates."),
+    ] = None,
+) -> None:
+    """Find when, where and by how much the building lost stiffness in a record."""
+    import shmkit
+    from shmkit.cli.outputs import check_outputs, files_named_by
+    from shmkit.cli.terminal import progress_bar
+    from shmkit.results.diagnosis import MISFIT
+
+    outputs = dict(zip(_SUFFIXES, (output, report, csv, plot), strict=True))
+    loaded = shmkit.Case.load(case)
+    check_outputs(outputs, [case, *records, start, *files_named_by(loaded)])
+    for option, path in outputs.items():
+        # This also keeps `-o *.csv` from taking the first record for the output.
+        if path and path.suffix.lower() not in _SUFFIXES[option]:
+            raise shmkit.InputError(
+                f"{option} {path}: the name must end in {' or '.join(_SUFFIXES[option])}"
+            )
+    title = ", ".join(path.name for path in records[:3]) + " …" * (len(records) > 3)
+    if not as_json:
+        warnings.filterwarnings("ignore", MISFIT)  # the summary says it
+    try:
+        with progress_bar("Identifying") as progress:
+            result = shmkit.identify(
+                loaded, records, adaptation=adaptation, start=start, progress=progress
+            )
+    except shmkit.DivergenceError as error:
+        if error.result is not None:
+            _hand_over(error.result, outputs, title, as_json)
+        raise
+    _hand_over(result, outputs, title, as_json)
+
+
+def _hand_over(result: Any, outputs: dict[str, Path | None], title: str, as_json: bool) -> None:
+    """Print the summary and write the files; one that fails does not cost the others."""
+    from shmkit import InputError
+    from shmkit.cli.terminal import say
+
+    def draw(path: Path) -> None:
+        from shmkit.output.style import save_figure
+
+        save_figure(result.shm.plot(), path)
+
+    writers: dict[str, Any] = {
+        "--output": result.shm.save,
+        "--report": lambda path: result.shm.report(path, title=title),
+        "--csv": result.shm.to_csv,
+        "--plot": draw,
+    }
+    written, failures = [], []
+    for option, path in outputs.items():
+        try:
+            if path:
+                writers[option](path)
+                written.append(str(path))
+        except InputError as error:
+            failures.append(str(error))
+    summary = result.shm.summary()
+    say(json.dumps(summary.to_dict(), indent=2, allow_nan=False) if as_json else str(summary))
+    if written:
+        say(f"\nWrote {', '.join(written)}", error=as_json)
+    if failures:
+        raise InputError("; ".join(failures))

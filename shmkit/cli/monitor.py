@@ -1,0 +1,60 @@
+"""``shmkit monitor``."""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def monitor(
+    case: Annotated[Path, typer.Argument(help="The case file: the building and its channels.")],
+    dt: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="The time step; needed if rows have no time."),
+    ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep the state here, and resume from it if it exists."),
+    ] = None,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="RESULT.nc", help="Start from an earlier result's estimates."),
+    ] = None,
+    adaptation: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use this strategy, not the case's.")
+    ] = None,
+    status: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The data's time between status lines.")
+    ] = 10.0,
+) -> None:
+    """Watch CSV rows on standard input, and print events and status as JSON lines."""
+    import shmkit
+    from shmkit.cli.live.journal import journal_path
+    from shmkit.cli.live.session import Session
+    from shmkit.cli.outputs import check_outputs, files_named_by
+    from shmkit.cli.terminal import say
+
+    for option, value in {"--dt": dt, "--status": status}.items():
+        if value is not None and not 0 < value < math.inf:
+            raise shmkit.InputError(
+                f"{option} must be a positive number of seconds, but is {value}"
+            )
+    loaded = shmkit.Case.load(case)
+    if adaptation is not None:
+        loaded = loaded.updated({"adaptation": adaptation})
+    if checkpoint:
+        outputs = {"--checkpoint": checkpoint, "its journal": journal_path(checkpoint)}
+        check_outputs(outputs, [case, start, *files_named_by(loaded)])
+    session = Session(loaded, _print_line, dt=dt, start=start, checkpoint=checkpoint, status=status)
+    if sys.stdin.isatty():
+        say("Waiting for CSV rows on standard input, the header first.", error=True)
+    session.run(sys.stdin.buffer)
+
+
+def _print_line(line: dict[str, Any]) -> None:
+    from shmkit.results.summary import plain
+
+    print(json.dumps(plain(line), allow_nan=False), flush=True)

@@ -1,0 +1,51 @@
+"""Refusing an output before the work, instead of losing the work or an input to it."""
+
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from shmkit.errors import InputError
+
+
+def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse outputs that cannot be written, or would replace an input or each other.
+
+    Parameters
+    ----------
+    outputs : mapping
+        The path of each option, or None if it was not given.
+    inputs : iterable
+    """
+    taken = {path: f"the input {path}" for path in inputs if path is not None}
+    for option, path in outputs.items():
+        if path is None:
+            continue
+        try:
+            for other, role in taken.items():
+                if _same(path, other):
+                    raise InputError(f"{option} {path} would overwrite {role}; choose another name")
+            if path.exists() and not path.is_file():
+                kind = "a folder" if path.is_dir() else "not an ordinary file"
+                raise InputError(f"cannot write {path}: it is {kind}")
+            folder = next(parent for parent in path.absolute().parents if parent.exists())
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        taken[path] = f"the output of {option}"
+
+
+def files_named_by(options: object) -> list[Path]:
+    """Return the files that a case or a plugin refers to, at any depth."""
+    if isinstance(options, Path):
+        return [options]
+    if isinstance(options, list | tuple):
+        parts = list(options)
+    else:
+        parts = [getattr(options, name) for name in getattr(type(options), "model_fields", ())]
+    return [path for part in parts for path in files_named_by(part)]
+
+
+def _same(one: Path, other: Path) -> bool:
+    return one.resolve() == other.resolve() or (
+        one.exists() and other.exists() and one.samefile(other)
+    )

@@ -1,0 +1,52 @@
+"""A result's histories as a table."""
+
+import csv
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from shmkit.contracts import Array
+from shmkit.files import StrPath, whole_file
+from shmkit.results.summary import whole_result
+
+_CELLS_AT_ONCE = 200_000
+
+
+def write_csv(result: xr.Dataset, path: StrPath) -> None:
+    """Write every variable on ``time``, one column for each label, whole or not at all.
+
+    A header such as ``stiffness storey_1 (N/m)`` begins with the variable's name, so that no name
+    from the user's files can start a formula in a spreadsheet. An unknown value is an empty cell.
+    """
+    headers, columns = zip(*_columns(whole_result(result)), strict=True)
+    stride = max(_CELLS_AT_ONCE // len(columns), 1)
+    template = ",".join(["%.15g", *["%.9g"] * (len(columns) - 1)]) + "\n"
+    # Spreadsheets take a file without the mark to be in the local code page.
+    encoding = "utf-8" if "".join(headers).isascii() else "utf-8-sig"
+    with whole_file(path) as scratch, scratch.open("w", encoding=encoding, newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(headers)
+        for first in range(0, len(columns[0]), stride):
+            rows = np.column_stack([column[first : first + stride] for column in columns])
+            file.write("".join(template % tuple(row) for row in rows.tolist()).replace("nan", ""))
+
+
+def _columns(result: xr.Dataset) -> Iterator[tuple[str, Array]]:
+    yield "time (s)", result["time"].values
+    channel_units = dict(zip(result["channel"].values, result["channel_units"].values, strict=True))
+    for name, variable in result.data_vars.items():
+        units = variable.attrs.get("units", "1")
+        if variable.dims == ("time",):
+            yield _header(str(name), units), variable.values
+        elif variable.ndim == 2 and variable.dims[0] == "time":
+            for label, column in zip(
+                result[variable.dims[1]].values, variable.values.T, strict=True
+            ):
+                own = channel_units[label] if units.startswith("see ") else units
+                yield _header(f"{name} {label}", own), column
+
+
+def _header(name: str, units: str) -> str:
+    # Where a spreadsheet splits at semicolons or tabs, a cell could begin inside a name.
+    name = " ".join(name.replace(";", " ").split())
+    return name if units == "1" else f"{name} ({units})"
