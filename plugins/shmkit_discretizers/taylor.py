@@ -42,7 +42,8 @@ class Exact(Discretizer):
         if substeps > 1000:
             raise InputError(
                 f"the structure's fastest mode, {fastest_rate(structure) / (2 * math.pi):.3g} Hz, "
-                f"is far beyond a time step of {dt:g} s; check the units of mass, stiffness and time"
+                f"is far beyond a time step of {dt:g} s; "
+                "check the units of mass, stiffness and time"
             )
         order = 2
         while (angle / substeps) ** (order + 1) / math.factorial(order + 1) > _TOLERANCE:

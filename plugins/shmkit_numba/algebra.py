@@ -11,7 +11,7 @@ import numpy as np
 
 from shmkit.contracts import Array
 from shmkit_numba.compiling import inner
-from shmkit_numba.lanes import LANES, load, multiply_add, pick, put, repeat, store
+from shmkit_numba.lanes import LANES, load, multiply_add, pick, put, repeat, store, transpose
 
 _ROWS = 4  # how many rows share each load
 
@@ -82,9 +82,9 @@ def factorize(matrix: Array, size: int, width: int) -> bool:
 @inner
 def back_substitute(upper: Array, lower: Array, values: Array, size: int, width: int) -> None:
     """Replace `values` by ``upper⁻¹·values``. `lower` is overwritten with the transpose."""
-    for i in range(size):
-        for j in range(i, size):
-            put(lower, j, i, pick(upper, i, j))
+    for i in range(0, size, LANES):
+        for j in range(i, size, LANES):
+            transpose(lower, j, i, upper, i, j)
     for top in range((size - 1) & -_ROWS, -1, -_ROWS):
         end = min(top + _ROWS, size)
         add_product(values, -1.0, lower, values, (end, size), (top, end), width, FULL)

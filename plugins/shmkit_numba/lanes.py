@@ -16,8 +16,8 @@ LANES = 8
 
 _numba: Any = extending
 _helpers: Any = cgutils
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INDEX = ir.IntType(32)
+_NUMBER, _INDEX = ir.DoubleType(), ir.IntType(32)
+_VECTOR, _MASK = ir.VectorType(_NUMBER, LANES), ir.VectorType(_INDEX, LANES)
 
 
 class _LanesType(types.Type):
@@ -30,43 +30,41 @@ _numba.register_model(_LanesType)(
 )
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind = signature.args[0]
+def _address(context: Any, builder: Any, kind: Any, arguments: Any, target: Any) -> Any:
     array = context.make_array(kind)(context, builder, arguments[0])
-    return _helpers.get_item_pointer(context, builder, kind, array, arguments[1:3])
+    address = _helpers.get_item_pointer(context, builder, kind, array, arguments[1:3])
+    return builder.bitcast(address, target.as_pointer())
 
 
 def _repeated(builder: Any, number: Any) -> Any:
     first = builder.insert_element(_VECTOR(ir.Undefined), number, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
+    return builder.shuffle_vector(first, first, _MASK(None))
 
 
 def _load(_: Any, array: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+        return builder.load(_address(context, builder, array, arguments, _VECTOR), align=8)
 
     return _lanes(array, types.intp, types.intp), emit
 
 
 def _store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
-        builder.store(arguments[3], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+        builder.store(arguments[3], _address(context, builder, array, arguments, _VECTOR), align=8)
 
     return types.void(array, types.intp, types.intp, _lanes), emit
 
 
 def _pick(_: Any, array: Any, row: Any, column: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments))
+        return builder.load(_address(context, builder, array, arguments, _NUMBER))
 
     return types.float64(array, types.intp, types.intp), emit
 
 
 def _put(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments))
+        builder.store(arguments[3], _address(context, builder, array, arguments, _NUMBER))
 
     return types.void(array, types.intp, types.intp, types.float64), emit
 
@@ -86,6 +84,29 @@ def _multiply_add(_: Any, factor: Any, value: Any, total: Any) -> Any:
         return builder.call(fused, [first, *arguments[1:]])
 
     return _lanes(_lanes if factor == _lanes else types.float64, _lanes, _lanes), emit
+
+
+def _transpose(_: Any, out: Any, i: Any, j: Any, source: Any, row: Any, column: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def addresses(kind: Any, array: Any, top: Any, left: Any) -> list[Any]:
+            rows = [builder.add(top, top.type(step)) for step in range(LANES)]
+            return [_address(context, builder, kind, (array, at, left), _VECTOR) for at in rows]
+
+        vectors = [builder.load(at, align=8) for at in addresses(source, *arguments[3:])]
+        # Exchange the off-diagonal corners of squares of 2, then 4, then 8 numbers a side.
+        for bit in (1, 2, 4):
+            upper = [LANES + lane - bit if lane & bit else lane for lane in range(LANES)]
+            lower = [LANES + lane if lane & bit else lane + bit for lane in range(LANES)]
+            vectors = [
+                builder.shuffle_vector(
+                    vectors[k & ~bit], vectors[k | bit], _MASK(lower if k & bit else upper)
+                )
+                for k in range(LANES)
+            ]
+        for vector, at in zip(vectors, addresses(out, *arguments[:3]), strict=True):
+            builder.store(vector, at, align=8)
+
+    return types.void(out, types.intp, types.intp, source, types.intp, types.intp), emit
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -109,6 +130,8 @@ pick = _numba.intrinsic(_pick)
 """``pick(array, row, column)`` returns one number, without testing for negative indices."""
 put = _numba.intrinsic(_put)
 """``put(array, row, column, number)`` writes one."""
+transpose = _numba.intrinsic(_transpose)
+"""``transpose(out, i, j, source, row, column)`` copies a square of `LANES` rows, transposed."""
 repeat = _numba.intrinsic(_repeat)
 """``repeat(number)`` returns it in every lane."""
 multiply_add = _numba.intrinsic(_multiply_add)

@@ -65,11 +65,11 @@ def _predict(plan: Plan, inputs: Array, process: Array) -> bool:
     root, slopes, bends = planes[_MOTION_ROOT], planes[_MOTION_SLOPES], planes[_MOTION_BENDS]
     if not _take_root(size, covariance, root):
         return False
+    transform(plan, MOTION, pairs, mean, root, inputs, slopes, bends, image)
     # Parameters and offsets stay as they are, so their slopes are the root's own columns.
     for i in range(pairs):
-        for j in range(states & -LANES, size, LANES):
+        for j in range(states, size, LANES):
             store(slopes, i, j, load(root, i, j))
-    transform(plan, MOTION, pairs, mean, root, inputs, slopes, bends, image)
 
     for i in range(states):
         mean[i] = image[i]

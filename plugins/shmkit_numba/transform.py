@@ -19,7 +19,7 @@ import numpy as np
 
 from shmkit.contracts import WINDOW, Array
 from shmkit_numba.compiling import inner
-from shmkit_numba.lanes import LANES, load, multiply_add, pick, put, repeat, store
+from shmkit_numba.lanes import LANES, load, multiply_add, pick, put, repeat, store, transpose
 from shmkit_numba.plan import Plan
 
 MOTION, SENSORS = np.array([True, False])
@@ -45,27 +45,28 @@ def transform(
     """Send the first `pairs` pairs one sample on if `moving`, and else into the sensors.
 
     Each pair gets a row of `slopes` and `bends`. The next row of `bends` gets the shift, and
-    `image` the mean.
+    `image` the mean. The rest of their last lanes is zeroed.
     """
     points, images = plan.block[0], plan.block[2]
     count = plan.states if moving else plan.sensors
     half = 0.5 / plan.reach
+    for i in range(count, (count + LANES - 1) & -LANES):
+        store(images, i, 0, repeat(0.0))
+        store(images, i, LANES, repeat(0.0))
     # The centre rides as one more pair, and the others need it, so the last block goes first.
     for first in range(pairs & -LANES, -1, -LANES):
-        used = min(pairs - first, LANES)
-        _draw(plan, pairs, mean, root, first, used, points)
+        _draw(plan, pairs, mean, root, first, points)
         _evaluate(plan, moving, inputs, points, plan.block[1], images)
-        if used < LANES:
+        if first + LANES > pairs:
             for i in range(count):
-                image[i] = pick(images, i, used)
+                image[i] = pick(images, i, pairs - first)
         for i in range(count):
             plus, minus, centre = load(images, i, 0), load(images, i, LANES), repeat(image[i])
             store(images, i, 0, (plus - minus) * repeat(half))
             store(images, i, LANES, ((plus - centre) + (minus - centre)) * repeat(half))
-        for lane in range(used):
-            for i in range(count):
-                put(slopes, first + lane, i, pick(images, i, lane))
-                put(bends, first + lane, i, pick(images, i, LANES + lane))
+        for i in range(0, count, LANES):
+            transpose(slopes, first, i, images, i, 0)
+            transpose(bends, first, i, images, i, LANES)
     for j in range(0, count, LANES):
         total = repeat(0.0)
         for pair in range(pairs):
@@ -76,17 +77,12 @@ def transform(
 
 
 @inner
-def _draw(
-    plan: Plan, size: int, mean: Array, root: Array, first: int, used: int, points: Array
-) -> None:
-    """Fill `points` with `used` pairs from `first` on, and the centre in the other lanes."""
+def _draw(plan: Plan, size: int, mean: Array, root: Array, first: int, points: Array) -> None:
+    """Fill `points` with the pairs from `first` on; those beyond `size` are the centre."""
+    for i in range(0, size, LANES):
+        transpose(points, i, 0, root, first, i)
     for i in range(size):
-        store(points, i, 0, repeat(0.0))
-    for lane in range(used):
-        for i in range(first + lane, size):
-            put(points, i, lane, plan.reach * pick(root, first + lane, i))
-    for i in range(size):
-        step = load(points, i, 0)
+        step = load(points, i, 0) * repeat(plan.reach)
         if not (plan.logarithmic and plan.states <= i < plan.states + plan.parameters):
             store(points, i, 0, repeat(mean[i]) + step)
             store(points, i, LANES, repeat(mean[i]) - step)
@@ -94,7 +90,7 @@ def _draw(
         value, largest = math.exp(mean[i]), 0.0
         for lane in range(LANES):
             largest = max(largest, abs(pick(points, i, lane)))
-        if largest < _SMALL:
+        if largest * plan.reach < _SMALL:
             square, even, odd = step * step, repeat(1.0), repeat(1.0)
             for power in range(8, 0, -2):
                 even = multiply_add(1 / (power * (power - 1)), square * even, repeat(1.0))
@@ -103,7 +99,7 @@ def _draw(
             store(points, i, LANES, repeat(value) * (even - step * odd))
         else:
             for lane in range(LANES):
-                factor = math.exp(pick(points, i, lane))
+                factor = math.exp(plan.reach * pick(points, i, lane))
                 put(points, i, lane, value * factor)
                 put(points, i, LANES + lane, value / factor)
 

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from shmkit.contracts.base import Array, Plugin
 from shmkit.errors import InputError, unknown
 
+_MOST_TERM_VALUES = 500_000
+
 
 class Parameter(NamedTuple):
     """A positive property of one element, which the filter may identify.
@@ -262,3 +264,19 @@ class LinearStructure(Structure):
         rows, values = rows[springs], parameters[system.owner[springs]]
         stiffness: Array = self.fixed_matrices()[0] + (rows.T * values.T[:, None, :]) @ rows
         return stiffness
+
+    def frequencies(self, parameters: Array) -> Array:
+        """Return undamped frequencies in Hz, shape (points, modes), for columns of parameters."""
+        system, count = self.linear_system, len(self.dofs)
+        springs = system.right[:, :count].any(axis=1)
+        if springs.sum() * count**2 > _MOST_TERM_VALUES:
+            return super().frequencies(parameters)
+        # With each spring's whitened matrix at hand, one product assembles all points' matrices.
+        whiten = np.linalg.inv(np.linalg.cholesky(self.mass_matrix))
+        rows = system.right[springs, :count] @ whiten.T
+        terms = (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), count**2)
+        matrices = (parameters[system.owner[springs]].T @ terms).reshape(-1, count, count)
+        if (fixed := self.fixed_matrices()[0]).any():
+            matrices += whiten @ fixed @ whiten.T
+        frequencies: Array = np.sqrt(np.maximum(np.linalg.eigvalsh(matrices), 0)) / (2 * np.pi)
+        return frequencies

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
+from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from shmkit.contracts import Array, Belief, Kernel, Linearization, Sample, SigmaPoints, Step
@@ -147,7 +148,7 @@ class FilterpyKernel(Kernel):
         if count < len(points):
             points[count:, model.motion] = states[0]
 
-    def _measure(self, points: Array, inputs: Array, missing: Array | None) -> Array:
+    def _measure(self, points: Array, inputs: Array, missing: NDArray[np.bool_] | None) -> Array:
         readings = self._model.measure(points.T, inputs)
         if missing is not None:
             readings[missing] = 0

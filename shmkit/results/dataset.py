@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def build_result(
     """Label the loop's rows and events; `belief` is the last one."""
     model = ukf.model
     values = model.parameters(rows["mean"].T)
-    variables, coordinates = _parameters(model, rows, values, belief)
+    variables, labels = _parameters(model, rows, values, belief)
     variables |= _motion(case, model, rows, values) | _channels(case, ukf, rows, belief)
     variables |= _events(events)
     variables |= {
@@ -44,16 +45,31 @@ def build_result(
         "model_error": _variable("time", rows["error"], "1", "model error over the response"),
     }
     channel_units = [_UNITS.get(channel.quantity, "m/s2") for channel in case.channels]
-    coordinates |= {
-        "time": _variable("time", rows["time"], "s", "time"),
-        "dof": _labels(model.structure.dofs),
-        "mode": np.arange(1, len(model.structure.dofs) + 1),
-        "sensor": _labels([sensor.column for sensor in case.sensors]),
-        "channel": _labels([channel.column for channel in case.channels]),
-        "channel_units": ("channel", _labels(channel_units)),
+    labels |= {
+        "dof": model.structure.dofs,
+        "mode": range(1, len(model.structure.dofs) + 1),
+        "sensor": [sensor.column for sensor in case.sensors],
+        "channel": [channel.column for channel in case.channels],
     }
+    coordinates = _coordinates(labels, rows["time"], channel_units)
     attributes = stamp("result") | {"case": json.dumps(case.to_dict()), "dt": model.dt}
     return xr.Dataset(variables, coordinates, attributes)
+
+
+@lru_cache(maxsize=64)
+def _indexed(dim: str, labels: tuple[Any, ...]) -> xr.Coordinates:
+    """Return an index. They are slow to build and never change, so results share them."""
+    return xr.Coordinates({dim: np.array(labels)})
+
+
+def _coordinates(
+    labels: dict[str, Sequence[Any]], time: Array, channel_units: list[str]
+) -> xr.Coordinates:
+    parts = {dim: _indexed(dim, tuple(values)) for dim, values in labels.items()}
+    parts["time"] = xr.Coordinates({"time": _variable("time", time, "s", "time")})
+    variables: dict[str, Any] = {dim: part.variables[dim] for dim, part in parts.items()}
+    variables["channel_units"] = ("channel", _labels(channel_units))
+    return xr.Coordinates(variables, {dim: part.xindexes[dim] for dim, part in parts.items()})
 
 
 def _parameters(
@@ -70,16 +86,16 @@ def _parameters(
         columns = [i for i, p in enumerate(parameters) if p.kind == kind]
         labels = [parameters[i].element for i in columns]
         dim = "element" if labels == elements else f"{kind}_element"
-        coordinates[dim], units = _labels(labels), parameters[columns[0]].units
+        coordinates[dim], units = labels, parameters[columns[0]].units
         variables[kind] = _variable(f"time {dim}", estimates[:, columns], units, kind)
         variables[f"{kind}_std"] = _variable(
             f"time {dim}", deviations[:, columns], units, f"standard deviation of {kind}"
         )
     covariance = belief.covariance[model.identified, model.identified]
     spread = np.sqrt(np.abs(covariance.diagonal()))
-    coordinates["parameter"] = coordinates["other_parameter"] = _labels(
-        [f"{p.kind}:{p.element}" for p in parameters]
-    )
+    coordinates["parameter"] = coordinates["other_parameter"] = [
+        f"{p.kind}:{p.element}" for p in parameters
+    ]
     variables["correlation"] = _variable(
         "parameter other_parameter",
         covariance / np.outer(spread, spread),
