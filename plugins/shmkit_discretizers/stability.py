@@ -26,11 +26,12 @@ def check_stability(structure: Structure, dt: float, order: int, substeps: int, 
     log_growth = substeps * math.log(factors[worst])
     if log_growth <= 1e-9:
         return
+    growth = float(f"{100 * math.expm1(min(log_growth, 50)):.2g}")
     message = (
         f"{name} is unstable for this structure at a time step of {dt:g} s: its "
         f"{abs(rates[worst]) / (2 * math.pi):.3g} Hz mode grows by "
-        f"{100 * math.expm1(min(log_growth, 50)):.2g} % per sample instead of decaying. "
-        "Raise substeps or the order, or leave out [discretizer]"
+        f"{growth:,g} % per sample instead of decaying. "
+        "Raise substeps, or leave out [discretizer]"
     )
     if log_growth > math.log(_HOPELESS_GROWTH):
         raise InputError(message)

@@ -22,7 +22,11 @@ class BoucWen(Chain):
     that is still elastic, so it stays within ``±d_y``. Tuned mass dampers stay linear.
     """
 
-    default_uncertainty: ClassVar[Mapping[str, float]] = {"yield_drift": 0.3, "hardening": 0.5}
+    default_uncertainty: ClassVar[Mapping[str, float]] = {
+        "yield_drift": 0.3,
+        "hardening": 0.5,
+        "exponent": 0.5,
+    }
 
     yield_drift: tuple[PositiveFloat, ...]
     """Each storey's drift at yield, d_y, in m: its yield force over its stiffness."""
@@ -47,8 +51,12 @@ class BoucWen(Chain):
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        """The shear building's, then the yield drifts, then the hardening ratios."""
-        kinds = [("yield_drift", self.yield_drift, "m"), ("hardening", self.hardening, "1")]
+        """The shear building's, then the storeys' yield drifts, hardening ratios and exponents."""
+        kinds = [
+            ("yield_drift", self.yield_drift, "m"),
+            ("hardening", self.hardening, "1"),
+            ("exponent", (self.exponent,) * len(self.mass), "1"),
+        ]
         return self._link_parameters() + tuple(
             Parameter(f"storey_{number}", kind, value, units)
             for kind, values, units in kinds
@@ -64,7 +72,7 @@ class BoucWen(Chain):
         """Return the velocities, the accelerations and ``ż`` for each column."""
         count, storeys = len(self.dofs), len(self.mass)
         velocities, elastic = states[count : 2 * count], states[2 * count :]
-        yield_drift, hardening = parameters[2 * count : -storeys], parameters[-storeys:]
+        yield_drift, hardening, exponent = parameters[2 * count :].reshape(3, storeys, -1)
         stretch, rate = self._rows @ states[:count], self._rows @ velocities
         stretch[:storeys] += (1 - hardening) * (elastic - stretch[:storeys])
         forces = parameters[:count] * stretch + parameters[count : 2 * count] * rate
@@ -74,7 +82,7 @@ class BoucWen(Chain):
         rate = rate[:storeys]
         direction = np.tanh(rate / (_ROUNDING * self._omega * yield_drift)) * np.sign(elastic)
         # Only an estimate can lie beyond the yield drift; the cap keeps its way back stable.
-        plastic = np.minimum(np.abs(elastic / yield_drift) ** self.exponent, 2.0)
+        plastic = np.minimum(np.abs(elastic / yield_drift) ** exponent, 2.0)
         flow = rate * (1 - plastic * (self.beta * direction + 1 - self.beta))
         return np.concatenate([velocities, self._push @ forces, flow])
 

@@ -113,7 +113,7 @@ class Matrices(LinearStructure):
         values, vectors = np.linalg.eigh((matrix / np.outer(sizes, sizes))[np.ix_(held, held)])
         if not len(held) or values[0] > least:
             return None
-        return self.labels[held[np.abs(vectors[:, 0]).argmax()]]
+        return self.labels[int(held[np.abs(vectors[:, 0]).argmax()])]
 
     @property
     def dofs(self) -> tuple[str, ...]:
@@ -163,7 +163,8 @@ class Matrices(LinearStructure):
         if label not in self.labels and label not in self.places:
             raise InputError(unknown("place", label, [*self.labels, *self.places]))
         weights = self.places.get(label, {label: 1.0})
-        return np.array([weights.get(name, 0.0) for name in self.labels]) / self.lever_arms
+        row: Array = np.array([weights.get(name, 0.0) for name in self.labels])
+        return row / self.lever_arms
 
     def _in_metres(self, matrix: Array) -> Array:
         return matrix / np.outer(self.lever_arms, self.lever_arms)
@@ -176,7 +177,8 @@ class Matrices(LinearStructure):
     @cached_property
     def _unscaled_stiffness(self) -> Array:
         springs = self._terms[: len(self.stiffness)]
-        return self._total_stiffness - sum(p.value * rows.T @ rows for p, rows in springs)
+        rest: Array = self._total_stiffness - sum(p.value * rows.T @ rows for p, rows in springs)
+        return rest
 
     @cached_property
     def _terms(self) -> list[tuple[Parameter, Array]]:

@@ -32,6 +32,7 @@ def given_array(source: Any, info: ValidationInfo) -> tuple[Array, str]:
     if isinstance(source, str | os.PathLike):
         source = {"file": source}
     if isinstance(source, Mapping):
+        MatrixFile(**source)  # for its own message about a wrong key
         stored = MatrixFile.model_validate(source, context=info.context)
         source = read_array(stored.file, stored.variable)
         where, scale = f"{stored.file}: ", stored.scale

@@ -13,6 +13,7 @@ from shmkit import InputError, limits
 from shmkit.errors import unknown
 from shmkit.files import decode
 
+_MATLAB_5 = (b"\x00\x01IM", b"\x01\x00MI")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
 
 
@@ -39,9 +40,7 @@ def read_array(path: Path, variable: str | None = None) -> Any:
             array = _numpy_archive(content, variable)
         elif content.startswith(b"MATLAB 7.3"):
             array = _matlab_hdf5(content, variable)
-        elif (content[126:128] in (b"IM", b"MI") and 0 in content[124:126]) or (
-            path.suffix.lower() == ".mat" and 0 in content[:4]
-        ):
+        elif content[124:128] in _MATLAB_5 or _is_matlab_4(path, content):
             array = _matlab(content, variable)
         else:
             array = _matrix_market(decode(content))
@@ -52,6 +51,11 @@ def read_array(path: Path, variable: str | None = None) -> Any:
     except Exception as error:  # each library has errors of its own for a damaged file
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {reason}") from None
+
+
+def _is_matlab_4(path: Path, content: bytes) -> bool:
+    """Version 4 has no signature; it begins with a small integer."""
+    return path.suffix.lower() == ".mat" and 0 in content[:4]
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:

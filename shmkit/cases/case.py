@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
@@ -31,8 +30,8 @@ from shmkit.cases.sections import (
 )
 from shmkit.contracts import Adaptation, Discretizer, Excitation, Options, Plugin, Structure
 from shmkit.errors import InputError, unknown
-from shmkit.files import StrPath, decode
-from shmkit.plugins.registry import installed
+from shmkit.files import StrPath, decode, parse_toml
+from shmkit.plugins.registry import KINDS, installed
 from shmkit.plugins.selection import select, validate
 
 if TYPE_CHECKING:
@@ -84,6 +83,7 @@ class Case(Options):
     """Options of the structure that differ in a simulation from the filter's starting guess."""
 
     _path: Path | None = PrivateAttr(None)
+    _folder: Path | None = PrivateAttr(None)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -181,15 +181,17 @@ class Case(Options):
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"a case is a file, a mapping or a result, but this is {source!r:.80}")
         path = Path(source)
-        return cls._from_file(read_toml(path), path)
+        return cls._from_file(read_toml(path), path, path.absolute().parent)
 
     @classmethod
-    def _from_file(cls, sections: Mapping[str, Any], path: Path | None) -> Case:
+    def _from_file(
+        cls, sections: Mapping[str, Any], path: Path | None, folder: Path | None
+    ) -> Case:
         try:
-            case = validate(cls, sections, path.parent if path else None)
+            case = validate(cls, sections, folder)
         except InputError as error:
             raise InputError(f"{path}: {error}" if path else str(error)) from None
-        case._path = path
+        case._path, case._folder = path, folder
         return case
 
     def updated(self, changes: Mapping[str, Any]) -> Case:
@@ -205,20 +207,19 @@ class Case(Options):
             every entry (``"sensors.noise"``).
         """
         sections = {"forces": (), "damage": (), **_unfolded(self)}
-        for key in sorted(changes, key=lambda key: key.count(".")):
+        for key in sorted(changes, key=lambda key: key.removesuffix(".type").count(".")):
             sections = _assigned(sections, key.split("."), changes[key], key)
-        return self._from_file(sections, self._path)
+        return self._from_file(sections, self._path, self._folder)
 
     def true_structure(self) -> Structure:
         """Return the structure that a simulation shakes: `structure` with `truth` applied."""
-        folder = self._path.parent if self._path else None
         options = _unfolded(self.structure)
         try:
             if isinstance(cls := self.truth.get("type"), str):
                 cls = installed().lookup("structure", cls)
-            if hasattr(cls, "model_fields"):
+            if isinstance(cls, type) and issubclass(cls, Structure):
                 options = {key: options[key] for key in cls.model_fields if key in options}
-            structure: Structure = select("structure", options | self.truth, folder)
+            structure: Structure = select("structure", options | self.truth, self._folder)
         except InputError as error:
             raise InputError(f"{self._path or 'case'}: truth: {error}") from None
         return structure
@@ -232,11 +233,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     """Parse a TOML file in any usual encoding, or raise an `InputError` that names it."""
     try:
         limits.check_limit(path.stat().st_size, limits.FILE_BYTES // 100, f"bytes in {path}")
-        return tomllib.loads(decode(path.read_bytes()))
+        return parse_toml(decode(path.read_bytes()), path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
 def _check_vibration(structure: Structure) -> None:
@@ -278,6 +277,8 @@ def _assigned(node: Any, path: list[str], value: Any, key: str) -> Any:
     if isinstance(node, Options):
         child = getattr(node, path[0]) if path[0] in type(node).model_fields else None
         return _unfolded(node) | {path[0]: _assigned(child, path[1:], value, key)}
+    if isinstance(node, str | type) and key.split(".")[-len(path) - 1] in KINDS:
+        node = {"type": node}
     if node is not None and not isinstance(node, Mapping):
         raise InputError(f"{key}: {node!r} has no key {path[0]!r}")
     node = dict(node or {})
