@@ -4,9 +4,11 @@ import codecs
 import os
 import re
 import secrets
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from shmkit.errors import InputError
 
@@ -23,6 +25,16 @@ _CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp12
 _CODE_PAGES += ["cp874", "cp932", "cp949", "cp950", "gb18030"]
 # Western text has its accented letters singly or in pairs, and few bytes from 0x81 to 0x9F.
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\x81-\x83\x86-\x90\x98\x9a-\x9f]")
+_STRAY = re.compile("[\udc80-\udcff]")
+_TYPOGRAPHY = str.maketrans("“”„‘’−\xa0\u202f\u3000", '"""\'\'-   ', "\u200b")
+_TOML_HINTS = (
+    (r'=\s*"[^"]*\\', "; write a path with / or in single quotes"),
+    (r"=\s*-?\d+,\d", "; write decimals with a point, and a list in [ ]"),
+    (r"[=\[,]\s*-?(\.\d|\d+\.(?!\d))", "; a number needs digits on both sides of its point"),
+    (r"=\s*(True|False|TRUE|FALSE)", "; write true and false in lower case"),
+    (r"=\s*[A-Za-z]", "; put text in quotes"),
+    (r"=\s*[-\d.e]+\s*[A-Za-z%]", "; write numbers in SI units, without the unit"),
+)
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -59,10 +71,20 @@ def decode(content: bytes, encoding: str | None = None) -> str:
         try:
             text = content.decode("utf-8")
         except UnicodeDecodeError:
-            text = content.decode(_code_page(content), errors="replace")
+            text = _decode_legacy(content)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").rstrip("\x1a\0")
+
+
+def _decode_legacy(content: bytes) -> str:
+    text = content.decode("utf-8", errors="surrogateescape")
+    sample = text[:1_000_000]
+    strays = len(_STRAY.findall(sample))
+    if len(sample) - len(sample.encode("ascii", "ignore")) < 2 * strays:
+        return content.decode(_code_page(content), errors="replace")
+    # Mostly UTF-8: an old editor has added a letter or two.
+    return _STRAY.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _code_page(content: bytes) -> str:
@@ -75,6 +97,29 @@ def _code_page(content: bytes) -> str:
 
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
+
+
+def parse_toml(text: str, source: StrPath) -> dict[str, Any]:
+    """Parse TOML, also as a web page or a word processor has changed it.
+
+    Raises
+    ------
+    InputError
+        Naming `source`, and showing the line at fault.
+    """
+    if not text.strip():
+        raise InputError(f"{source} is empty")
+    # Valid text is never touched, so typographic marks inside its strings stay.
+    for version in (text, re.sub(r"(?m)^```\w*\s*?$", "", text).translate(_TYPOGRAPHY)):
+        try:
+            return tomllib.loads(version)
+        except (ValueError, RecursionError) as error:
+            problem = str(error)
+    if place := re.search(r"at line (\d+)", problem):
+        line = text.split("\n")[int(place[1]) - 1].strip()
+        hint = next((hint for pattern, hint in _TOML_HINTS if re.search(pattern, line[:200])), "")
+        problem += f": {line!r:.100}{hint}"
+    raise InputError(f"{source} is not valid TOML: {problem}")
 
 
 @contextmanager

@@ -200,10 +200,11 @@ class Body:
         if position in self._origins:
             return self._stamped(position, name, values)
         if position in self._faults:
-            if self._texts[position] <= np.count_nonzero(~np.isnan(values)):
-                raise InputError(self._faults[position])
+            numbers = np.count_nonzero(~np.isnan(values))
             numberlike = 2 * self._numberlike[position] > self._texts[position]
-            if numberlike or not np.isnan(values).all():
+            if numbers >= self._texts[position] or (numbers and numberlike):
+                raise InputError(self._faults[position])
+            if numbers or numberlike:
                 warn(f"a column is left out as text: {self._faults[position]}")
             return Column(name, None)
         values[np.isin(values, self._numbers.sentinels)] = np.nan

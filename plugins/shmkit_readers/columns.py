@@ -117,6 +117,8 @@ def _looks_like_time(column: Column, options: dialects.TimeOptions) -> bool:
             rising > 2 * falling and rising > len(steps) / 20 and falling <= 1 + rising / 50
         )
     usual = np.median(steps)
+    if usual == 1 and not options.time_units:
+        return False  # it counts rows or packets
     return bool(rising == len(steps) > 3 and np.mean(np.abs(steps - usual) < 0.2 * usual) > 0.95)
 
 

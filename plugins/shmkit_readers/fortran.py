@@ -26,7 +26,7 @@ def head_lines(head: bytes, count: int) -> list[str]:
 
 def file_lines(path: Path) -> list[str]:
     """Return all lines of a text file. The last is empty unless it lacks its line end."""
-    return decode(path.read_bytes()).replace("\0", " ").split("\n")
+    return decode(path.read_bytes()).replace("\0", " ").replace("\xa0", " ").split("\n")
 
 
 def field_width(text: str, default: int | None = None) -> int | None:

@@ -149,8 +149,10 @@ def _first_row(
             # A bad first cell must not turn a row of numbers into a header.
             or (whole and named and fraction and sum(values) == len(values) - 1)
         )
-        if is_data and first is None and _numbers_columns(cells, plain[position + 1 :][:1]):
-            is_data = False
+        if is_data and position == 0:
+            is_data = not _numbers_columns(
+                cells, [dialects.split(t, delimiter) for _, t in plain[1:9]]
+            )
         if is_data and not named and not all(map(max, values, absent)):
             is_data = 2 * sum(values) > len(values) and len(cells) == width
         if is_data:
@@ -166,12 +168,19 @@ def _first_row(
     return first
 
 
-def _numbers_columns(cells: list[str], following: Sequence[Line]) -> bool:
+def _numbers_columns(cells: list[str], following: list[list[str]]) -> bool:
     """Say whether a row is 0, 1, 2, …, as pandas writes for columns without names."""
     texts = [cell.strip() for cell in cells]
-    texts = texts[1:] if texts[:1] == [""] else texts
-    counts = len(cells) > 1 and texts == [str(number) for number in range(len(texts))]
-    return counts and any("." in text for _, text in following)
+    indexed = texts[0] == ""
+    if len(texts) < 2 or texts[indexed:] != [str(at) for at in range(len(texts) - indexed)]:
+        return False
+    try:
+        firsts = [0.0, *(float(row[0]) for row in following)]
+    except (ValueError, IndexError):
+        return indexed
+    # It may as well be data at time 0, if time goes on from there.
+    rising = all(before < after for before, after in pairwise(firsts))
+    return indexed or (not rising and all("." in "".join(row) for row in following))
 
 
 def _header(

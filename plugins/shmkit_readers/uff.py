@@ -2,16 +2,18 @@
 
 import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from shmkit import InputError
 from shmkit.contracts import Reader, Trace
+from shmkit.files import decode
 from shmkit.records.dialects import TimeOptions
 from shmkit.records.units import parse_units
 from shmkit_readers.columns import Column, to_traces
 from shmkit_readers.extras import optional
 
-_OPENING = re.compile(rb"\s* {4}-1 *\r?\n {2,5}\d{1,4}(?:b| *\r?\n| {4})")
+_OPENING = re.compile(r"\s* {4}-1 *\n {2,5}\d{1,4}(?:b| *\n| {4})")
 _TIME_RESPONSE, _GENERAL = 1, 0
 _TIME_AXES = (0, 17)
 _QUANTITIES = {8: "displacement", 9: "force", 11: "velocity", 12: "acceleration", 13: "force"}
@@ -24,18 +26,28 @@ class Uff(Reader, TimeOptions):
     @classmethod
     def recognizes(cls, path: Path, head: bytes) -> bool:
         """Look for the -1 and the dataset number that open the file, with text after them."""
-        opening = _OPENING.match(head[:400])
+        opening = _OPENING.match(decode(head[:400], "latin-1"))
         return bool(opening and re.search(rb"[A-CF-Za-cf-z]|\dD[-+]", head))
 
     def read(self, path: Path) -> list[Trace]:
         """Return the time responses; spectra and geometry are passed over."""
-        file = optional("pyuff", "uff", "a universal file").UFF(str(path))
-        sets = [file.read_sets(at) for at, kind in enumerate(file.get_set_types()) if kind == 58]
+        pyuff = optional("pyuff", "uff", "a universal file")
+        content = path.read_bytes()
+        if not re.search(rb"\n {4}58[bB]", content):
+            content = decode(content).encode()
+        content = content.rstrip(b"\0\x1a \r\n")
+        if not content.endswith(b"-1"):
+            raise InputError("the last dataset is cut short")
+        # pyuff takes only a path, and only UTF-8 with complete lines.
+        with TemporaryDirectory() as folder:
+            (copy := Path(folder, "copy.uff")).write_bytes(content + b"\n")
+            file = pyuff.UFF(str(copy))
+            sets = [
+                file.read_sets(at) for at, kind in enumerate(file.get_set_types()) if kind == 58
+            ]
         sets = [each for each in sets if _is_time_history(each)]
         if not sets:
             raise InputError("holds no complete time history (dataset 58, function type 1)")
-        if not path.read_bytes().rstrip(b"\0\x1a \r\n").endswith(b"-1"):
-            raise InputError("the last dataset is cut short")
         titles = [_text(each["id1"]) for each in sets]
         distinct = all(titles) and len(set(titles)) == len(titles)
         return [
@@ -55,7 +67,7 @@ class Uff(Reader, TimeOptions):
         else:
             time = Column("time", dataset["x"][:count] * seconds, "s")
             (trace,) = to_traces([time, Column("value", values[:count])], self)
-        # pyuff reads UTF-8, and so loses the ² of a Windows code page.
+        # In a binary file's header, pyuff loses the ² of a Windows code page.
         units = _text(dataset["ordinate_axis_units_lab"]).replace("s\ufffd", "s2").strip("()[]")
         return trace._replace(
             name=name,

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date
 from math import nan
+from unicodedata import normalize
 
 MISSING = frozenset(
     re.split(
@@ -101,7 +102,9 @@ class Numbers:
 
 def _bare(cell: str) -> str:
     """Strip what spreadsheets put around a number to keep it as text."""
-    return cell.translate(_SIGNS).strip().removeprefix("=").strip("'\"")
+    if not cell.isascii():
+        cell = re.sub("[！-～]", lambda m: normalize("NFKC", m[0]), cell).translate(_SIGNS)
+    return cell.strip().removeprefix("=").strip("'\"")
 
 
 def _match(text: str) -> re.Match[str] | None:

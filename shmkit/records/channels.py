@@ -186,9 +186,9 @@ def _described(label: Label, data: Any) -> Label:
 
 
 def _seconds(case: Case, name: str, data: Any, dates_from_first: bool) -> Array:
-    stamps = np.atleast_1d(data.values if hasattr(data, "values") else data)
+    stamps = np.atleast_1d(data)
     if stamps.dtype.kind == "O" and len(stamps) and hasattr(stamps[0], "year"):
-        stamps = sys.modules["pandas"].to_datetime(stamps, utc=True).values
+        stamps = sys.modules["pandas"].to_datetime(stamps, utc=True).tz_convert(None).to_numpy()
     if stamps.dtype.kind == "M":
         stamps = stamps - (stamps[:1] if dates_from_first else np.datetime64(0, "s"))
     if stamps.dtype.kind == "m":

@@ -24,7 +24,7 @@ from shmkit.records.units import parse_units
 DELIMITERS = ("\t", ";", "|", ",", " ")
 """In order of preference. A space stands for any run of white space."""
 
-_COMMENT = re.compile(r"\s*\"?(?:#(?![A-Z/0]+[!?]|N/?[AV]\b)|%|//|!|\*\*\*)+\s*")
+_COMMENT = re.compile(r"\s*\"?(?:#(?![A-Z/0]+[!?]|N/?[AV]\b)|%|//|!|\*\*\*|```)+\s*")
 _SEP = re.compile(r'\s*"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _WORDS = re.compile(rf'"([^"]*)"|((?:{DATE}) +\d\d?:\S+(?: [AP]M\b)?|\S+)')
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")

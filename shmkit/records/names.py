@@ -23,6 +23,7 @@ _STATED = [
 ]
 # After an underscore or a space these are as likely a direction or a place: a_g, roof_n, pier_m.
 _DOUBTFUL = {"g", "n", "m", "s", "v", "h", "in", "ns", "gs", "gn", "ft", "lb", "min", "ms", "tf"}
+_DIRECTION = re.compile(r"[(\[](E|W|Z|H|EW|UD)[)\]]\s*$")
 _TIME_NAMES = re.compile(
     r"(elapsed|relative|rel|absolute|abs|sample|unix|epoch|utc|gps|local|date|test|run)?"
     r"(t|time|times|timestamps?|zeit|zeitstempel|temps|tiempo|tempo|tijd|tid|czas|zaman|время"
@@ -68,8 +69,9 @@ def name_key(name: str) -> str:
 def split_units(header: str) -> tuple[str, str | None]:
     """Split ``"Floor 1 (g)"`` into name and units. Brackets around other words stay in the name."""
     header = header.strip()
+    plain = header.translate(str.maketrans("（）［］【】", "()[][]"))
     for pattern in _STATED if len(header) < 200 else ():
-        if (match := pattern.fullmatch(header)) and parse_units(match[2]):
+        if (match := pattern.fullmatch(plain)) and parse_units(match[2]):
             return match[1].strip(), match[2].strip()
     return header, None
 
@@ -89,6 +91,11 @@ def header_labels(headers: Sequence[str]) -> list[Label]:
     An ending such as ``_g`` counts as units only if several columns have it and none lacks units.
     """
     split = [split_units(header) for header in headers]
+    # Beside "roof (E)", the N of "roof (N)" is north and not newtons.
+    compass = ("NS", "S", "H", *(("N", "V") if any(map(_DIRECTION.search, headers)) else ()))
+    split = [
+        (h.strip(), None) if s[1] in compass else s for h, s in zip(headers, split, strict=True)
+    ]
     names = [name for name, _ in split]
     endings = [units or split_suffix(name)[1] for name, units in split]
     labels = []

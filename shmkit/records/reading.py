@@ -107,7 +107,9 @@ def read(
             variables[found[position].trace.name] = ("time", values * factor, attributes)
     record = xr.Dataset(variables, {"time": ("time", grid.time, {"units": "s"})})
     if date is not None:
-        record.attrs["start_time"] = str(np.datetime_as_string(date, "us"))
+        # Times of day without a date are counted from the start of 1970.
+        stamp = str(np.datetime_as_string(date, "us"))
+        record.attrs["start_time"] = stamp.removeprefix("1970-01-01T")
     return record
 
 

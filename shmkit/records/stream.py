@@ -14,10 +14,10 @@ from shmkit.errors import InputError
 from shmkit.files import decode, marked_encoding
 from shmkit.plugins.selection import validate
 from shmkit.records import dialects
-from shmkit.records.cells import NANO, Numbers, Stamps, is_date, is_number, is_stamp
+from shmkit.records.cells import NANO, Numbers, Stamps, is_date, is_number, is_stamp, is_value
 from shmkit.records.matching import match_channels
 from shmkit.records.messages import naming
-from shmkit.records.names import find, header_labels, time_units_in
+from shmkit.records.names import find, header_labels, is_time_name, time_units_in
 from shmkit.records.reading import read_options
 
 LONGEST_LINE = 1_000_000
@@ -108,6 +108,8 @@ class RowParser:
         self._line = self._early_numbers = self._least = 0
         self._names: list[str] = []
         self._units: list[str | None] = []
+        self._readings: list[list[str]] = []
+        self._near_widths: set[int] = set()
         self._near_miss = (0, InputError("no header names the columns; add one, or give names"))
         self._started = False
         self._channels: list[tuple[int, float]] = []
@@ -132,7 +134,7 @@ class RowParser:
             with naming(f"line {self._line}"):
                 if not self._begins_data(line):
                     return None
-        if line.lstrip()[:1] in '#%/!*"' and dialects.uncommented(line) is not None:
+        if line.lstrip()[:1] in '#%/!*`"' and dialects.uncommented(line) is not None:
             return None
         cells = dialects.split(line, self._delimiter)
         if len(cells) != len(self._names):
@@ -160,14 +162,17 @@ class RowParser:
         if not self._names:
             return self._begins_without_header(line)
         cells = dialects.split(line, self._delimiter)
-        if not any(is_number(cell) or is_stamp(cell) for cell in cells) or "1" in cells:
+        # Only a row shows whether the spaces of a header part its names or lie within them.
+        if names := next((each for each in self._readings if len(each) == len(cells)), None):
+            self._names, self._units = names, (self._units + [None] * len(names))[: len(names)]
+        if not any(is_value(cell) and cell.strip() != "1" for cell in cells):
             for parts in dialects.header_splits(line, self._delimiter):
                 parts = dialects.fitted(parts, len(self._names), self._delimiter)
                 if len(parts) == len(self._names) and (units := dialects.units_row(parts)):
                     self._units = units
                     return False
-            if "1" not in cells:
-                return False
+        if not any(is_value(cell) or cell.strip().lower() == "nan" for cell in cells):
+            return False
         self._start(cells)
         return True
 
@@ -185,6 +190,8 @@ class RowParser:
                 self._names, self._units, self._delimiter = names, [None] * len(names), delimiter
                 self._start(cells)
                 return True
+            if len(cells) in self._near_widths:
+                raise self._near_miss[1]
         self._early_numbers += numeric
         if self._early_numbers > _NUMBERS_BEFORE_HEADER or self._line > _LONGEST_PREAMBLE:
             if self._options.names:
@@ -214,17 +221,27 @@ class RowParser:
                 not self._lacking(names) for names in dialects.header_splits(line, self._delimiter)
             )
         for delimiter in self._delimiters(line):
+            readings = []
             for names in dialects.header_splits(line, delimiter):
                 while names and not names[-1]:
                     names.pop()
                 if not (errors := self._lacking(names)):
-                    self._names, self._units = names, [None] * len(names)
-                    self._delimiter = delimiter
-                    return True
+                    readings.append(names)
+                    continue
                 found = len(self._case.channels) - len(errors)
                 rank = 1 + 2 * found + (delimiter != " " and len(names) >= len(errors))
                 if rank > self._near_miss[0] and not any(map(is_number, names[:1] + names[-1:])):
                     self._near_miss = rank, errors[0]
+                if (
+                    len(names) > 1
+                    and any(map(is_time_name, names))
+                    and not any(map(is_value, names))
+                ):
+                    self._near_widths.add(len(names))
+            if readings:
+                self._readings, self._delimiter = readings, delimiter
+                self._names, self._units = readings[0], [None] * len(readings[0])
+                return True
         return False
 
     def _start(self, cells: list[str]) -> None:
@@ -236,10 +253,7 @@ class RowParser:
         self._clock = None
         if clocks and options.time is not False:
             self._clock = clock = next((at for at in clocks if at not in stamps), clocks[0])
-            self._stamped = clock in stamps
-            self._date = (
-                dates[0] if dates and self._stamped and " " not in cells[clock].strip() else None
-            )
+            self._date = dates[0] if dates else None
             stated = time_units_in(names[clock]) or self._units[clock]
             self._seconds = dialects.time_factor(names[clock], stated, options)
         kept = [at for at in range(len(names)) if at not in clocks]
@@ -287,9 +301,13 @@ class RowParser:
         return nan if value in self._numbers.sentinels else value
 
     def _time(self, cells: list[str], cell: str) -> float:
-        if self._stamped:
-            stamp = cell if self._date is None else f"{cells[self._date].strip()} {cell.strip()}"
+        if ":" in cell:
+            self._stamped, stamp = True, cell.strip()
+            if self._date is not None and ":" in stamp[:4]:
+                stamp = f"{cells[self._date].strip()} {stamp}"
             return self._stamps.nanoseconds(stamp) / NANO
+        if self._stamped:
+            raise ValueError(f"{cell.strip()!r:.40} is not a timestamp")
         if not isfinite(time := self._number(cell)):
             raise ValueError("the time is missing")
         if self._seconds is not None:

@@ -124,7 +124,7 @@ def _rounded_from(elapsed: Array, steps: Array, dt: float) -> bool:
     tick = float(steps[steps > 0].min())
     error = np.ptp(elapsed - dt * np.arange(len(elapsed)))
     if steps.all():
-        return bool(error < 0.95 * dt)
+        return bool(error < min(0.95 * dt, 2 * np.ptp(steps) + 1e-6 * dt))
     # A row written twice also repeats a time, but leaves the tick at one step.
     return bool(tick > 1.001 * dt and error <= tick * (1 + 1e-6))
 
@@ -138,7 +138,7 @@ def _slots(elapsed: Array, steps: Array, dt: float | None, place: Place) -> Arra
     ratios = steps / usual
     whole = bool(np.abs(ratios - np.rint(ratios)).max() < 0.01 and ratios.min() > 0.5)
     skips = int(np.count_nonzero(ratios > 1.5))
-    if whole and skips > 5 and scatter < 0.5 * usual * (1 + 1e-6) and dt is None:
+    if whole and skips > 5 and scatter < 0.55 * usual and dt is None:
         raise InputError(
             f"times may be rounded from a step of {step:.6g} s, or have a step of {usual:.6g} s "
             "with samples dropped at regular intervals; give dt"

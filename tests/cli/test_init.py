@@ -1,0 +1,51 @@
+from pathlib import Path
+
+import pytest
+
+from shmkit import Case, simulate
+from shmkit.cli import main
+from shmkit.records.channels import case_table
+from support.records import G, saved
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["init", *map(str, arguments)])
+    return stop.value.code
+
+
+def test_without_a_record_the_case_simulates():
+    assert run("--storeys", 2) == 0
+    assert {"ground", "floor_1", "floor_2"} < set(simulate("case.toml"))
+    lines = Path("case.toml").read_text(encoding="utf-8").splitlines()
+    marked = [line.split()[0] for line in lines if "EDIT: placeholders" in line]
+    assert marked == ["mass", "stiffness"]
+
+
+def test_a_records_channels_are_placed_by_their_names(tmp_path):
+    header = 'Roof,"Floor 2 \\ ""x""",Base,drift level 1 (mm),Air (°C)'
+    record = saved(tmp_path, f"{header}\n1,2,3,4,5\n2,1,0,1,5\n")
+    assert run(record, "mine.toml", "--dt", 0.01, "--units", "g") == 0
+    case = Case.load("mine.toml")
+    assert [(s.floor, s.quantity[0]) for s in case.sensors] == [(3, "a"), (2, "a"), (1, "d")]
+    assert case_table(case, record)[1][0] == pytest.approx([3 * G, G, 2 * G, 0.004])
+
+
+def test_nothing_is_replaced_unasked(tmp_path, capsys):
+    mine = saved(tmp_path, "mine", "case.toml")
+    assert (run(), mine.read_text()) == (2, "mine")
+    assert "--force" in capsys.readouterr().err
+    assert run("--force") == 0
+    assert len(Case.load(mine).sensors) == 3
+
+
+def test_a_record_is_never_replaced_and_needs_two_channels(tmp_path, capsys):
+    record = saved(tmp_path, "time,a\n0,1\n0.1,2\n")
+    assert run(record, "-o", record, "--force") == run(record) == 2
+    assert "has only a" in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == [record]
