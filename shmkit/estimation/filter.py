@@ -8,8 +8,9 @@ from shmkit.cases.case import Case
 from shmkit.contracts import Array, Belief, Sample, SigmaPoints, Step, Stretch
 from shmkit.errors import InputError
 from shmkit.estimation.calibration import Calibration
+from shmkit.estimation.learning import LearnedNoise
 from shmkit.estimation.model import Model
-from shmkit.estimation.noise import GivenNoise, LearnedNoise, Noise
+from shmkit.estimation.noise import GivenNoise, Noise
 
 
 class Filter:
@@ -62,10 +63,11 @@ class Filter:
         numpy.linalg.LinAlgError
             If the step breaks down. Unless a strategy catches it, it ends the run as a divergence.
         """
-        step = self._kernel.step(belief, sample, *self.noise.covariances(belief, sample))
+        process, sensor = self.noise.covariances(belief, sample)
+        step = self._kernel.step(belief, sample, process, sensor)
         if not 0 <= step.nis < math.inf:
             raise np.linalg.LinAlgError("the innovation is not finite")
-        return self.noise.learn(step)
+        return self.noise.learn(step, sensor)
 
     def run(self, belief: Belief, samples: Sample) -> Stretch | None:
         """Take a run of steps in one call, or return None if the noise varies along it."""
@@ -76,6 +78,19 @@ class Filter:
     def model_error(self, belief: Belief) -> float:
         """Return the learned model error as a share of the response; NaN in the paper's filter."""
         return self.noise.model_error(belief)
+
+    def evidence(self, step: Step) -> tuple[float, Array]:
+        """Say how to count a step's innovation as evidence about the parameters.
+
+        Returns
+        -------
+        weight : float
+            From 0 where the response is lost in noise to 1 where it stands clear of it.
+        offset : ndarray, shape (identified,)
+            To be added to the score ``gᵀS⁻¹e`` of each identified parameter, to cancel the pull of
+            the inputs' noise.
+        """
+        return self.noise.evidence(step.after)
 
     def value(self, belief: Belief, slot: int) -> float:
         """Return the parameter in `slot`, in SI units."""

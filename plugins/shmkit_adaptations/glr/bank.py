@@ -25,7 +25,7 @@ class Onset(NamedTuple):
     time: float
     belief: Belief
     samples: list[Sample]
-    kick: Array
+    moves: Array
     spacing: float
     log_likelihood: float
     misfit: Array
@@ -103,24 +103,32 @@ class Bank:
         count = state["count"]
         state["born"][index] = count
         state["rank"][index] = min(count & -count or state["coarsest"], state["coarsest"])
-        slope = self._ukf.slope(step.before, self._slots)
-        kick = transition[self._ukf.model.motion, self._slots] * slope
         variance = step.innovation_covariance.diagonal()
-        state["starts"][index] = (step.before, kick, state["log_likelihood"], state["misfit"], variance)
+        motion = self._ukf.model.motion
+        moves = transition[motion].copy()
+        state["starts"][index] = (step.before, moves, state["log_likelihood"], state["misfit"], variance)
         errors = state["errors"]
-        errors[index * elements : (index + 1) * elements] = 0
-        errors[range(index * elements, (index + 1) * elements), self._slots] = slope
+        errors[:, motion] = errors.dot(moves.T)
+        fresh = errors[index * elements : (index + 1) * elements]
+        slope = self._ukf.slope(step.before, self._slots)
+        fresh[:] = 0
+        fresh[range(elements), self._slots] = slope
+        # On average a change comes halfway through a step.
+        fresh[:, motion] = 0.5 * (moves[:, self._slots] * slope).T
         state["score"][index] = state["information"][index] = 0
 
         innovation = np.where(step.innovation == step.innovation, step.innovation, 0)
         root = np.linalg.cholesky(step.innovation_covariance)
         whiten = np.linalg.inv(root)
-        seen = sensitivity.dot(transition)
-        signatures = errors.dot(whiten.dot(seen).T)
-        state["errors"] = errors.dot((transition - gain.dot(seen)).T)
-        state["score"] += signatures.dot(whiten.dot(innovation)).reshape(ONSETS, elements)
-        signatures = signatures.reshape(ONSETS, elements, -1)
-        state["information"] += signatures @ signatures.transpose(0, 2, 1)
+        signatures = errors.dot(whiten.dot(sensitivity).T)
+        weight, offset = self._ukf.evidence(step)
+        if weight:
+            score = signatures.dot(whiten.dot(innovation))
+            score += errors[:, self._ukf.model.identified].dot(offset)
+            state["score"] += weight * score.reshape(ONSETS, elements)
+            each = signatures.reshape(ONSETS, elements, -1)
+            state["information"] += each @ (weight * each.transpose(0, 2, 1))
+        errors -= signatures.dot(gain.dot(root).T)
 
         state["log_likelihood"] -= 0.5 * step.nis + float(np.log(root.diagonal()).sum())
         state["misfit"] = state["misfit"] + innovation**2 / variance
@@ -147,14 +155,14 @@ class Bank:
     def onset(self, index: int) -> Onset:
         """Return a candidate, with the log-likelihood and misfit of the steps since."""
         state, ages = self._state, self.ages
-        belief, kick, log_likelihood, misfit, variance = state["starts"][index]
+        belief, moves, log_likelihood, misfit, variance = state["starts"][index]
         samples = state["samples"][-int(ages[index]) :]
         spacing = np.sort(np.abs(ages - ages[index]))[1:3]
         return Onset(
             samples[0].time,
             belief,
             samples,
-            kick,
+            moves,
             float(spacing[np.isfinite(spacing)].max(initial=1)),
             state["log_likelihood"] - log_likelihood,
             state["misfit"] - misfit,

@@ -156,9 +156,12 @@ def rerun_change(ukf: Filter, bank: Bank, hypothesis: Hypothesis) -> Outcome:
     covariance, mean = belief.covariance.copy(), belief.mean.copy()
     covariance[np.ix_(slots, slots)] += spread * np.outer(slope, slope)
     # The change came at some instant of the step, or of the steps between two candidates.
-    kick = onset.kick[:, chosen] @ sizes
-    mean[motion] -= 0.5 * kick
+    # Taking all of `kick` from the motion would put it off until the step's end.
+    kick = np.linalg.lstsq(onset.moves[:, motion], onset.moves[:, slots] @ (sizes * slope))[0]
+    bend = np.where(np.arange(len(kick)) < len(ukf.model.structure.dofs), kick / 4, 0)
+    mean[motion] -= kick / 2
     covariance[motion, motion] += np.outer(kick, kick) * (onset.spacing / 2) ** 2
+    covariance[motion, motion] += np.outer(bend, bend) * onset.spacing**2
     steps, gain = _rerun(ukf, Belief(mean, covariance, belief.learned), onset, onset.samples)
     return Outcome(gain + hypothesis.prior + narrowing, onset, steps, hypothesis.elements)
 
