@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
@@ -32,7 +33,8 @@ def entry(*arguments: Any) -> Callable[[_Function], _Function]:
         function.__qualname__ += f"_{_source_digest()}"
         try:
             return cast(_Function, _jit([arguments], cache=True, **_OPTIONS)(function))
-        except (RuntimeError, OSError):  # no folder can be written to
+        except (RuntimeError, OSError, EOFError, UnpicklingError):
+            # No folder can be written to, or the cache is damaged.
             return cast(_Function, _jit([arguments], **_OPTIONS)(function))
 
     return compile_now

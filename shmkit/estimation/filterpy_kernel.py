@@ -39,7 +39,8 @@ class _Points(MerweScaledSigmaPoints):  # type: ignore[misc]
 
     def sigma_points(self, x: Array, P: Array) -> list[Array]:
         root, failed = lapack.dpotrf(P.T, 1)
-        if failed:
+        # OpenBLAS lets a NaN pass, but any NaN reaches the last pivot.
+        if failed or not math.isfinite(root.item(-1)):
             raise np.linalg.LinAlgError("the covariance is not positive definite")
         root *= self._reach
         self.root = root
