@@ -68,7 +68,8 @@ def numbers(
             f"the header announces {count:,} values, but lines {start + 1} to "
             f"{min(end, len(lines))} hold {len(values):,}; the file is cut short or damaged"
         )
-    if end >= len(lines) and lines[-1] and _is_cut(lines[max(start, len(lines) - 6) :]):
+    ending = _BEFORE_SIGN.sub(" ", " ".join(lines[max(start, len(lines) - 6) :]))
+    if end >= len(lines) and lines[-1] and is_cut(ending.split()):
         raise InputError(f"line {len(lines)}: the last number is cut short")
     return np.array(values[:count])
 
@@ -96,10 +97,9 @@ def _number(field: str) -> float:
     return float(_BARE_EXPONENT.sub(r"\1E\2", text))
 
 
-def _is_cut(lines: Sequence[str]) -> bool:
+def is_cut(fields: Sequence[str]) -> bool:
     """Say whether the last number is shorter after its point than those before it all are."""
-    fields = _BEFORE_SIGN.sub(" ", " ".join(lines)).split()[-6:]
-    tails = [len(field.rpartition(".")[2]) if "." in field else -1 for field in fields]
+    tails = [len(field.rpartition(".")[2]) if "." in field else -1 for field in fields[-6:]]
     return len(tails) > 3 and len(set(tails[:-1])) == 1 and tails[-1] < tails[0]
 
 

@@ -17,6 +17,7 @@ Line = tuple[int, str]
 _JUDGED_LINES = 60
 _JUDGED_CHARACTERS = 100_000
 _HEADER_REACH = 8
+_LONGEST_NAME = 1000
 _DIGITS = re.compile(r"\d")
 _ONE_COMMA = re.compile(r"\s*([-+]?\d+)(?:,(\d+)(?:[eEdD][-+]?\d+)?)?\s*")
 
@@ -162,7 +163,7 @@ def _first_row(
                 break
         elif whole or not confirmed:
             first, confirmed = None, 0
-            named = named or (whole and len(cells) >= width and is_time_name(cells[numeric[0]]))
+            named = named or (whole and not any(values) and is_time_name(cells[numeric[0]]))
     if first is None:
         raise InputError("holds no rows of numbers, and is in none of the other known formats")
     return first
@@ -196,6 +197,8 @@ def _header(
     fitting: dict[int, list[str]] = {}
     ranks = {}
     for position, (_, text) in enumerate(above):
+        if len(text) > _LONGEST_NAME * (width + 1):
+            continue
         comment = dialects.uncommented(text)
         for cells in dialects.header_splits(text if comment is None else comment, delimiter):
             cells = dialects.fitted(cells, width, delimiter)
@@ -215,8 +218,12 @@ def _header(
         _refuse_misfit(above, delimiter, least)
     header = list(options.names or fitting.get(chosen, ()))
     header += [""] * (width - len(header))
-    rows = (dialects.units_row(cells) for at, cells in fitting.items() if at > chosen)
-    units = next(filter(None, rows), [])
+    below = [dialects.units_row(cells) for at, cells in fitting.items() if at > chosen]
+    over = [dialects.units_row(c, strictly=True) for at, c in fitting.items() if at < chosen]
+    units = next(filter(None, below + over[::-1]), [])
+    for position, (number, text) in enumerate(above):
+        if not units and position > chosen >= 0 and dialects.is_units(text, delimiter):
+            raise InputError(f"line {number}: {dialects.MISFIT_UNITS}")
     return header, (units + [None] * len(header))[: len(header)]
 
 

@@ -25,6 +25,8 @@ class MiniSeed(Reader):
     @classmethod
     def recognizes(cls, path: Path, head: bytes) -> bool:
         """Look for a record's sequence number and quality code before binary fields."""
+        if re.match(rb"\d{6}V 0\d\d", head):  # a full SEED volume
+            return True
         return bool(re.match(rb"[\d \0]{6}[DRQM][ \0]", head)) and min(head[20:64], default=9) < 9
 
     def read(self, path: Path) -> list[Trace]:

@@ -16,6 +16,7 @@ from shmkit.records.cells import Numbers
 from shmkit.records.messages import warn
 from shmkit_readers.body import Body
 from shmkit_readers.columns import to_traces
+from shmkit_readers.fortran import is_cut
 from shmkit_readers.layout import Layout, Line, find_layout
 
 _LAYOUT_LINES = 2000
@@ -45,7 +46,16 @@ class Table(Reader, dialects.TextOptions):
         limits.check_limit(lines, 2 * limits.SAMPLES, "lines")
         text = decode(content, self.encoding)
         del content
+        _check_ending(text)
         return read_table(text, self, wrapped=self.wrapped)
+
+
+def _check_ending(text: str) -> None:
+    """Refuse a file that stops inside an exponent, which would make its last sample a spike."""
+    ends = [re.split(r"[\s,;|]", line[-40:])[-1] for line in text[-100_000:].split("\n")[-6:]]
+    exponents = all(re.search(r"[eEdD][-+]\d+$", end) for end in ends[:-1])
+    if exponents and re.search(r"\d", ends[-1]) and is_cut(ends):
+        raise InputError(f"line {text.count(chr(10)) + 1}: the last number is cut short")
 
 
 def read_table(
@@ -69,6 +79,10 @@ def read_table(
         table.add(block)
     columns, numbers = table.columns(), np.concatenate(table.line_numbers)
     traces = to_traces(columns, options, lambda at: f"{row} {numbers[at]}")
+    if [column.name for column in columns] == [""] and traces and not options.skip_rows:
+        values = traces[0].values
+        if values[0] == len(values) - 1 and values[0] > 10 and not values[1].is_integer():
+            raise InputError(f"{row} {numbers[0]} looks like the count of samples; give skip_rows")
     skips = np.diff(numbers) > 1
     if traces and traces[0].dt is None and skips.any() and not skips.all():
         warn(

@@ -23,11 +23,13 @@ from shmkit.records.units import parse_units
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 """In order of preference. A space stands for any run of white space."""
+MISFIT_UNITS = "the row of units does not have one cell for each column; write - for none"
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?![A-Z/0]+[!?]|N/?[AV]\b)|%|//|!|\*\*\*|```)+\s*")
 _SEP = re.compile(r'\s*"?sep=(.)"?[\s,;]*', re.IGNORECASE)
 _WORDS = re.compile(rf'"([^"]*)"|((?:{DATE}) +\d\d?:\S+(?: [AP]M\b)?|\S+)')
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")
+_UNITS_LABEL = re.compile(r"(y_)?units?(_label)?:?|[hmsdy:./\- ]{5,}[f0]*")
 _NO_UNITS = ("", "-", "--", "1", "none", "n/a")
 
 
@@ -171,16 +173,23 @@ def _name(cell: str) -> str:
 def units_row(cells: Sequence[str], *, strictly: bool = False) -> list[str | None] | None:
     """Return the units in a row of units, or None if the row is something else.
 
-    Half of the filled cells must be known units, or all of them if `strictly`.
+    It has a unit of time, or known units in half of its filled cells; if `strictly`, in all.
     """
     texts = [re.sub(r"^[(\[{<](.*)[)\]}>]$", r"\1", cell.strip()).strip() for cell in cells]
     units = [None if text.lower() in _NO_UNITS else text for text in texts]
-    if units and units[0] and re.fullmatch(r"units?:?|[hmsdy:./\- ]{5,}[f0]*", units[0].lower()):
+    if units and units[0] and _UNITS_LABEL.fullmatch(units[0].lower()):
         units[0] = None
-    known = [parse_units(text) is not None for text in units if text]
-    return (
-        units if any(known) and (all(known) if strictly else 2 * sum(known) >= len(known)) else None
-    )
+    known = [parse_units(text) for text in units if text]
+    count = len(list(filter(None, known)))
+    if not count or strictly:
+        return units if count == len(known) > 0 else None
+    timed = any(unit and unit.quantity == "time" for unit in known)
+    return units if timed or 2 * count >= len(known) else None
+
+
+def is_units(line: str, delimiter: str) -> bool:
+    """Say whether a line holds nothing but units."""
+    return units_row(split(line[:10_000], delimiter), strictly=True) is not None
 
 
 def with_units(name: str, units: str | None) -> str | None:

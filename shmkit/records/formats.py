@@ -44,9 +44,8 @@ def read_file(path: Path, chosen: Any, options: Mapping[str, Any]) -> tuple[str,
             raise InputError(f"the {name} reader lacks a library that it needs: {error}") from error
         except Exception as error:
             # Libraries raise whatever a damaged file happens to cause.
-            raise InputError(
-                f"cannot be read as {name}; it may be damaged ({type(error).__name__}: {error})"
-            ) from error
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+            raise InputError(f"cannot be read as {name}; it may be damaged ({cause})") from error
         if not traces:
             raise InputError("holds no channel of numbers")
         limits.check_limit(len({trace.name for trace in traces}), limits.CHANNELS, "channels")

@@ -108,6 +108,7 @@ class RowParser:
         self._line = self._early_numbers = self._least = 0
         self._names: list[str] = []
         self._units: list[str | None] = []
+        self._units_above = ""
         self._readings: list[list[str]] = []
         self._near_widths: set[int] = set()
         self._near_miss = (0, InputError("no header names the columns; add one, or give names"))
@@ -158,23 +159,35 @@ class RowParser:
         if not self._options.names and self._takes_header(line if comment is None else comment):
             return False
         if comment is not None:
+            self._takes_units(comment)
             return False
         if not self._names:
+            if any(dialects.is_units(line, each) for each in self._delimiters(line)):
+                self._units_above = line
             return self._begins_without_header(line)
         cells = dialects.split(line, self._delimiter)
         # Only a row shows whether the spaces of a header part its names or lie within them.
         if names := next((each for each in self._readings if len(each) == len(cells)), None):
             self._names, self._units = names, (self._units + [None] * len(names))[: len(names)]
         if not any(is_value(cell) and cell.strip() != "1" for cell in cells):
-            for parts in dialects.header_splits(line, self._delimiter):
-                parts = dialects.fitted(parts, len(self._names), self._delimiter)
-                if len(parts) == len(self._names) and (units := dialects.units_row(parts)):
-                    self._units = units
-                    return False
+            if self._takes_units(line):
+                return False
+            if dialects.is_units(line, self._delimiter):
+                raise InputError(dialects.MISFIT_UNITS)
         if not any(is_value(cell) or cell.strip().lower() == "nan" for cell in cells):
             return False
+        if not any(self._units):
+            self._takes_units(self._units_above)
         self._start(cells)
         return True
+
+    def _takes_units(self, line: str) -> bool:
+        for cells in dialects.header_splits(line, self._delimiter):
+            cells = dialects.fitted(cells, len(self._names), self._delimiter)
+            if len(cells) == len(self._names) and (units := dialects.units_row(cells)):
+                self._units = units
+                return True
+        return False
 
     def _begins_without_header(self, line: str) -> bool:
         numeric = False

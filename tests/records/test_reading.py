@@ -143,7 +143,7 @@ def test_selection_does_not_depend_on_order(tmp_path, monkeypatch, order):
     monkeypatch.setattr(formats.installed(), "entries", lambda kind: offered[::order])
     assert read(path, gain=3).x.values.tolist() == [0.03, 0.06]
     offered.append(SimpleNamespace(name="rival", cls=Rival))
-    with pytest.raises(InputError, match="claimed by the readers .* choose one with format"):
+    with pytest.raises(InputError, match=r"claimed by the readers .* choose one with format"):
         read(path)
     assert read(path, format="two").x.values.tolist() == [0.02, 0.04]
 
@@ -151,7 +151,7 @@ def test_selection_does_not_depend_on_order(tmp_path, monkeypatch, order):
 def test_a_reader_needs_no_packaging_and_its_import_error_is_told(tmp_path):
     path = saved(tmp_path, "DOUBLE\n1\n2\n")
     assert read(path, format=Doubled(gain=100)).x.values.tolist() == [1, 2]
-    with pytest.raises(InputError, match="lacks a library.*a_library_that_is_absent"):
+    with pytest.raises(InputError, match=r"lacks a library.*a_library_that_is_absent"):
         read(path, format=Rival)
 
 

@@ -27,10 +27,10 @@ def csmip(values=VALUES, channel=1, second=5.0, dt=0.02, old=False):
     text = (
         f"Corrected accelerogram   00001-T0001-03002.01       Chan {channel:2}:  90 Deg     from\n"
         "Uncorrected Accelerogram Data\n\n\n"
-        f"00001-T0001-03002.01                 Start time:  1/ 2/03, 04:05:{second:4.1f} UTC (GPS)\n"
+        f"00001-T0001-03002.01   Start time:  1/ 2/03, 04:05:{second:4.1f} UTC (GPS)\n"
         f"Station No. 00001\nTown Hall\nChan {channel:2}:  90 Deg          Location: Roof\n"
         + "\n" * 7
-        + f"{len(values):6} points of instrument- and baseline-corrected accel, veloc and displ data\n"
+        + f"{len(values):6} points of instrument- and baseline-corrected data\n"
         + "\n" * 9
         + block([0] * 100, "5d", 16)
         + block(reals, "10.7f", 8)
@@ -52,7 +52,7 @@ def csmip_volume_1(values=VALUES / 1000):
         "Uncorrected Accelerogram Data\nStation No. 00001\nChan  4:  Up\n"
         + block([0] * 100, "5d", 16)
         + block([0.0] * 50, "10.3f", 8)
-        + f"{len(values):6} Accelerogram points at 50 pts/sec in units of g .      Format: (8f9.6)\n"
+        + f"{len(values):6} Accelerogram points at 50 pts/sec in units of g . Format: (8f9.6)\n"
         + block(values, "9.6f", 8)
         + "/&\n"
     )

@@ -1,4 +1,4 @@
-"""Each parser written here meets cut and corrupted files with its own words, or reads them right."""
+"""Each parser written here refuses a cut or corrupted file in its own words, or reads it."""
 
 import warnings
 

@@ -60,6 +60,12 @@ SAVINGS = {
     "logger header": table(
         '"TOA5","x"\n"Time","ground","roof"\n"s","g","g"\n"","Smp","Smp"', factor=G
     ),
+    "units above": table("Units:,g,g\ntime,ground,roof", factor=G),
+    "commented units": table("time,ground,roof\n# s,g,g", factor=G),
+    "labview": table(
+        "Time,10:00:00.1\nY_Unit_Label,g,g,\nX0,0.0E+0,0.0E+0,\nX_Value,ground,roof,Comment",
+        factor=G,
+    ).replace(",", "\t"),
     "units in names": table("Time (s),Ground (g), ROOF [g]", factor=G),
     "unit endings": table("time_ms,ground_cm_s2,roof_gal", "{ms},{a},{b}", 0.01),
     "g endings": table("t,ground_g,roof_g", factor=G),
@@ -178,12 +184,15 @@ def test_missing_first_samples_without_time_keep_their_rows(tmp_path):
         ("t (ms);a\n0;1,500\n10;2,250\n20;1,125\n", "decimals or thousands"),
         ("3,5\n1,7\n2,25\n", "one number or two"),
         ("time,a (g)\ns,gal\n0,1\n0.1,2\n", "other units"),
+        (table(row="{t},{a:.3E},{b:.3E}")[:-3], "line 13: the last number is cut short"),
+        (table("time a b\n g g", "{t} {a} {b}"), "line 2: the row of units"),
+        (table("12", "{a}"), "line 1 looks like the count"),
         ("time,a\n", "no rows of numbers"),
         ("time,a\n0,1\n", "at least 2"),
         (b"\x89PNG" + bytes(range(256)), "none of the known formats"),
         ("", "is empty"),
     ],
-    ids=range(21),
+    ids=range(24),
 )
 def test_refusals_name_the_file_and_the_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=rf"record\.csv: .*{message}"):
