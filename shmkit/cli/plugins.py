@@ -1,6 +1,6 @@
 """``shmkit plugins``."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
@@ -21,7 +21,8 @@ def plugins(
             say(f"  {name}  [{origin}]")
             say(f"      {_first_line(cls.__doc__)}")
             for option, field in cls.model_fields.items():
-                say(f"      {option}{_default(field)}: {_first_line(field.description)}")
+                heading = f"{option}{_default(field)}{_choices(field.annotation)}"
+                say(f"      {heading}: {_first_line(field.description)}")
         say("")
 
 
@@ -33,4 +34,10 @@ def _default(field: Any) -> str:
     if field.is_required():
         return " (required)"
     value = field.get_default(call_default_factory=True)
-    return "" if value in (None, ()) else f" = {value!r}"
+    return "" if repr(value) in ("None", "()", "[]", "{}") else f" = {value!r}"
+
+
+def _choices(annotation: Any) -> str:
+    if get_origin(annotation) is Literal:
+        return f" ({', '.join(map(str, get_args(annotation)))})"
+    return "".join(map(_choices, get_args(annotation)))

@@ -58,14 +58,18 @@ class Registry:
         if self._manager.is_registered(module):
             return
         self._manager.register(module, name=origin)
+        hooked = False
         for name in dir(module):
             marked = self._manager.parse_hookimpl_opts(module, name)
             hook = (marked and marked.get("specname")) or name
             meant = marked or (name.startswith("shmkit_") and callable(getattr(module, name)))
+            hooked |= bool(meant)
             if meant and hook not in _HOOKS.values():
                 self._warn(origin, f"has an {unknown('hook', hook, _HOOKS.values())}")
             elif meant and not marked:
                 self._warn(origin, f"defines {name} without the @shmkit.hookimpl mark")
+        if not hooked:
+            self._warn(origin, "defines no hook; its entry point must name the module that does")
 
     def _warn(self, origin: str, problem: str) -> None:
         self._failed.append(f"plugin {origin} {problem}")

@@ -61,6 +61,7 @@ def test_every_kind_has_its_hook():
     ("source", "message"),
     [
         ("import no_such_library", "failed to load: .*no_such_library"),
+        ("", "defines no hook"),
         ("def (", "failed to load: SyntaxError"),
         ("raise SystemExit(1)", "failed to load: SystemExit"),
         (GOOD.replace("_adaptations", "_adaptation"), "did you mean 'shmkit_adaptations'"),
@@ -131,6 +132,7 @@ def test_the_command_lists_origins_and_options(capsys):
     assert stopped.value.code == 0
     assert "taylor  [shmkit (shmkit_discretizers)]" in text
     assert "order = 4: The highest power" in text
+    assert "hold = 'quintic' (zero, linear, cubic, quintic): " in text
     assert "shear" not in text
 
 

@@ -1,0 +1,172 @@
+"""The checks of an engine, against the textbook's unscented Kalman filter."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from shmkit.contracts import Array, Belief, Kernel, Memory, Sample, SigmaPoints, Step
+from shmkit.estimation import Filter, Model
+from shmkit.monitoring.identify import identify
+from shmkit.testing.base import PluginChecks, close, must_work, require, untouched
+from shmkit.testing.scenario import FILTERS, building, observed, record
+
+_POINTS = SigmaPoints(alpha=0.5, beta=2.0, kappa=1.0)
+_SENSOR = np.array([[2e-4, 5e-5], [5e-5, 1e-4]])
+_TOLERANCE = 1e-6
+
+
+class EngineChecks(PluginChecks):
+    """Checks a kernel's steps on the models of the default filter and of the paper's."""
+
+    kind = "engine"
+
+    def test_a_step_is_the_unscented_filters(self) -> None:
+        """It predicts, adds Q, redraws the points and corrects, leaving missing sensors out."""
+        for kernel, model, belief, samples, process in self._trials():
+            for missing in ([], [0], [0, 1]):
+                readings = samples[0].readings.copy()
+                readings[missing] = np.nan
+                sample = samples[0]._replace(readings=readings)
+                where = f" with {len(missing)} of 2 sensors missing"
+                with must_work(f"step failed{where}"):
+                    step = kernel.step(belief, sample, process, _SENSOR)
+                expected = _textbook_step(model, belief, sample, process)
+                spread = np.sqrt(expected["after.covariance"].diagonal())
+                sizes = {"after.mean": spread, "after.covariance": np.outer(spread, spread)}
+                actual = step._asdict() | {f"after.{k}": v for k, v in step.after._asdict().items()}
+                for name, value in expected.items():
+                    size = sizes.get(name, 1.0)
+                    require(
+                        close(actual[name] / size, value / size, _TOLERANCE),
+                        f"{name} is not the unscented filter's{where}; see Kernel.step and Step",
+                    )
+
+    def test_a_step_has_no_side_effects(self) -> None:
+        """Strategies take trial steps, and keep the steps they were given."""
+        for kernel, _, belief, samples, process in self._trials():
+            given = belief._asdict() | {"readings": samples[0].readings, "process": process}
+            with must_work("step failed"), untouched("step", **given):
+                first = kernel.step(belief, samples[0], process, _SENSOR)
+            kept = [array.copy() for array in _arrays(first)]
+            kernel.step(first.after, samples[1], process, _SENSOR)
+            require(
+                all(map(close, _arrays(first), kept)),
+                "a later step overwrote an earlier one's arrays or linearization; return copies",
+            )
+            again = kernel.step(belief, samples[0], process, _SENSOR)
+            require(all(map(close, _arrays(again), kept)), "step must keep no state between calls")
+
+    def test_its_linearization_predicts_a_nudge(self) -> None:
+        """Strategies that weigh hypotheses rely on it."""
+        for kernel, _, belief, samples, process in self._trials():
+            step = kernel.step(belief, samples[0], process, _SENSOR)
+            transition, sensitivity, gain = step.linearize()
+            root = np.linalg.cholesky(belief.covariance)
+            nudge = root @ np.random.default_rng(0).normal(0, 0.1, len(root))
+            moved = kernel.step(
+                belief._replace(mean=belief.mean + nudge), samples[0], process, _SENSOR
+            )
+            seen = sensitivity @ transition @ nudge
+            require(
+                close(seen, step.innovation - moved.innovation, 0.02),
+                "sensitivity @ transition must give the change of the predicted readings",
+            )
+            other = samples[0]._replace(readings=samples[0].readings + 0.01)
+            shift = kernel.step(belief, other, process, _SENSOR).after.mean - step.after.mean
+            require(
+                close(gain @ np.full(2, 0.01), shift, 1e-4),
+                "gain must give the change of the mean per unit of innovation",
+            )
+
+    def test_a_run_is_its_steps(self) -> None:
+        """The loop takes either, as it suits."""
+        for kernel, _, belief, samples, process in self._trials():
+            stacked = Sample(*map(np.array, zip(*samples, strict=True)))  # type: ignore[arg-type]
+            with must_work("run failed"):
+                actual = kernel.run(belief, stacked, process, _SENSOR)
+            expected = Kernel.run(kernel, belief, stacked, process, _SENSOR)
+            pairs = zip([*actual.after, *actual[1:]], [*expected.after, *expected[1:]], strict=True)
+            require(
+                all(close(ours, theirs, _TOLERANCE) for ours, theirs in pairs),
+                "run must give what step gives for each row in turn",
+            )
+
+    def test_it_reports_a_broken_covariance(self) -> None:
+        """The loop turns that error, and no other, into a message about divergence."""
+        advice = "step must raise numpy.linalg.LinAlgError if a covariance is not positive definite"
+        for kernel, _, belief, samples, process in self._trials():
+            with must_work(advice):
+                try:
+                    broken = belief.with_covariance(-belief.covariance)
+                    kernel.step(broken, samples[0], process, _SENSOR)
+                except np.linalg.LinAlgError:
+                    continue
+            raise AssertionError(advice)
+
+    def _trials(self) -> Iterator[tuple[Kernel, Model, Belief, list[Sample], Array]]:
+        for name in FILTERS:
+            model, steps = _recorded_steps(name)
+            with must_work(f"prepare failed for {name}"):
+                kernel = self.build().prepare(model, _POINTS)
+            require(isinstance(kernel, Kernel), "prepare must return a shmkit.contracts.Kernel")
+            belief = Belief(*(array.copy() for array in steps[0].before))
+            samples = [s.sample._replace(readings=s.sample.readings.copy()) for s in steps]
+            yield kernel, model, belief, samples, 0.1 * np.diag(belief.covariance.diagonal())
+
+
+@cache
+def _recorded_steps(filter_name: str) -> tuple[Model, list[Step]]:
+    """Return a model, and five steps from the middle of a run with the default engine."""
+    seen = []
+
+    def note(step: Step, ukf: Filter, memory: Memory, verdict: Any) -> None:
+        if verdict is ...:
+            seen.append((ukf.model, step))
+
+    case = building(filter_name)
+    identify(case, record(100, damaged=False), adaptation=observed(case.adaptation, note))
+    return seen[0][0], [step for _, step in seen[80:85]]
+
+
+def _arrays(step: Step) -> list[Array]:
+    return [*step.after, step.innovation, step.innovation_covariance, *step.linearize()]
+
+
+def _textbook_step(model: Model, belief: Belief, sample: Sample, process: Array) -> dict[str, Any]:
+    alpha, beta, kappa = _POINTS
+    spread = alpha**2 * (model.size + kappa)
+    weights = np.full(2 * model.size + 1, 0.5 / spread)
+    weights[0] = 1 - model.size / spread
+    second = weights + (1 - alpha**2 + beta) * np.eye(len(weights))[0]
+
+    def draw(mean: Array, covariance: Array) -> Array:
+        root = np.linalg.cholesky(spread * covariance)
+        points: Array = mean[:, None] + np.hstack([0 * root[:, :1], root, -root])
+        return points
+
+    def covariance_of(first: Array, other: Array) -> Array:
+        left, right = (values - (values @ weights)[:, None] for values in (first, other))
+        product: Array = (left * second) @ right.T
+        return product
+
+    points = draw(belief.mean, belief.covariance)
+    points[model.motion] = model.advance(points, sample.inputs)
+    mean, covariance = points @ weights, covariance_of(points, points) + process
+    points = draw(mean, covariance)
+    readings, present = model.measure(points, sample.inputs), ~np.isnan(sample.readings)
+    innovation = sample.readings - readings @ weights
+    total = covariance_of(readings, readings) + _SENSOR
+    total = np.where(np.outer(present, present), total, np.identity(len(total)))
+    gain = (covariance_of(points, readings) * present) @ np.linalg.inv(total)
+    error = np.nan_to_num(innovation)
+    return {
+        "innovation": innovation,
+        "innovation_covariance": total,
+        "sensor_variance": _SENSOR.diagonal(),
+        "nis": error @ np.linalg.solve(total, error),
+        "after.mean": mean + gain @ error,
+        "after.covariance": covariance - gain @ total @ gain.T,
+        "after.learned": belief.learned,
+    }

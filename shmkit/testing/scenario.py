@@ -1,0 +1,81 @@
+"""The small building on which strategies and engines are tried."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import xarray as xr
+
+from shmkit.cases.case import Case
+from shmkit.contracts import Adaptation, Memory, Step, Verdict
+from shmkit.estimation import Filter
+from shmkit.simulation.simulate import simulate
+
+DT = 0.04
+SAMPLES = 200
+LOSS_ROW = 125
+CHANNELS = ["ground", "floor_1", "floor_2"]
+FILTERS: dict[str, dict[str, float]] = {
+    "the default filter": {},
+    "the paper's filter": {
+        "initial_covariance": 1e-6,
+        "process_covariance": 1e-9,
+        "stiffness_scale": 1000,
+    },
+}
+
+
+@cache
+def building(filter_name: str = "the default filter") -> Case:
+    """Return two storeys in a steady earthquake, of which the first loses 15 %."""
+    sections = {
+        "structure": {
+            "type": "shear",
+            "mass": [1000, 1000],
+            "stiffness": [12e3, 10e3],
+            "damping_ratio": 0.02,
+        },
+        "ground": {"column": "ground", "noise": 0.01},
+        "sensors": [{"column": f"floor_{n}", "floor": n, "noise": 0.01} for n in (1, 2)],
+        "adaptation": "fixed",
+        "filter": FILTERS[filter_name],
+        "excitation": {
+            "type": "white-noise",
+            "cutoff": 2,
+            "rms": 1.0,
+            "dt": DT,
+            "duration": SAMPLES * DT,
+        },
+        "damage": [{"time": LOSS_ROW * DT, "element": "storey_1", "loss": 0.15}],
+    }
+    return Case.load(sections)
+
+
+def record(samples: int = SAMPLES, *, damaged: bool = True) -> xr.Dataset:
+    """Return the building's channels."""
+    changes: dict[str, Any] = {"excitation.duration": samples * DT}
+    return simulate(building().updated(changes if damaged else changes | {"damage": []}))[CHANNELS]
+
+
+def observed(strategy: Adaptation, observer: Callable[..., None]) -> Adaptation:
+    """Return `strategy` with ``observer(step, ukf, memory, verdict)`` called around each review.
+
+    The verdict is ``...`` in the call before a review, and the step is None at the record's end.
+    """
+
+    class Observed(Adaptation):
+        def start(self, ukf: Filter) -> Memory:
+            return strategy.start(ukf)
+
+        def review(self, step: Step, ukf: Filter, memory: Memory) -> Verdict:
+            observer(step, ukf, memory, ...)
+            verdict = strategy.review(step, ukf, memory)
+            observer(step, ukf, memory, verdict)
+            return verdict
+
+        def conclude(self, ukf: Filter, memory: Memory) -> Verdict | None:
+            if (verdict := strategy.conclude(ukf, memory)) is not None:
+                observer(None, ukf, memory, verdict)
+            return verdict
+
+    return Observed()
