@@ -189,7 +189,7 @@ def _model_order(study: xr.Dataset) -> Iterator[Claim]:
     errors = study["stiffness_error"].mean("seed", skipna=False)
     for earthquake in (EL_CENTRO, NORTHRIDGE):
         error = errors.sel(excitation=earthquake, element="storey_1")
-        first, higher = error.sel({ORDER: 1}), error.sel({ORDER: [2, 3, 4]})
+        first = error.sel({ORDER: 1})
         bare, damped = (first.sel(structure=system) for system in (BARE, WITH_TMD))
         yield Claim(
             f"{earthquake}, order 1, Q = 1e-14: Δk₁ is larger with TMD",
@@ -205,14 +205,8 @@ def _model_order(study: xr.Dataset) -> Iterator[Claim]:
             "falls, on average over seeds",
             bool(damped.sel({Q: 1e-9}) < damped.sel({Q: 1e-14})),
         )
-        swing = _swing(higher).max(ORDER, skipna=False)
-        yield Claim(
-            f"{earthquake}, orders 2 to 4: Δk₁ does not depend on Q",
-            "independent",
-            f"{_span(higher, 2)} %, against {_span(first, 2)} % for order 1",
-            "varies under a tenth as much as for order 1, in each system",
-            bool((swing < 0.1 * _swing(first)).all()),
-        )
+        subject = f"{earthquake}, orders 2 to 4: Δk₁ does not depend on Q"
+        yield _independent_of_q(subject, "independent", error)
     first = errors.sel({"excitation": EL_CENTRO, "element": "storey_1", ORDER: 1})
     best = first.sel({"structure": BARE, Q: [1e-9, 1e-8]})
     yield Claim(
@@ -230,16 +224,17 @@ def _model_order(study: xr.Dataset) -> Iterator[Claim]:
         "the same, on average over seeds",
         place == 1e-9,
     )
-    second = errors.sel(element="storey_2", structure=WITH_TMD)
-    first, higher = second.sel({ORDER: 1}), second.sel({ORDER: [2, 3, 4]})
-    yield Claim(
-        "With TMD, Δk₂ behaves like Δk₁",
-        "similar",
-        f"{_span(higher, 2)} % for orders 2 to 4, {_span(first, 2)} % for order 1",
-        "varies with Q under a tenth as much as for order 1",
-        bool((_swing(higher) < 0.1 * _swing(first)).all()),
+    subject = "Both earthquakes, orders 2 to 4: Δk₂ does not depend on Q"
+    yield _independent_of_q(subject, "similar to Δk₁", errors.sel(element="storey_2"))
+
+
+def _independent_of_q(subject: str, paper: str, error: xr.DataArray) -> Claim:
+    swing = error.max(Q, skipna=False) - error.min(Q, skipna=False)
+    ratio = float((swing.sel({ORDER: [2, 3, 4]}) / swing.sel({ORDER: 1})).max(skipna=False))
+    return Claim(
+        subject,
+        paper,
+        f"{_span(error.sel({ORDER: [2, 3, 4]}), 2)} %; range over Q up to {ratio:.3f} of order 1's",
+        "under 0.1 of order 1's range, in each system",
+        ratio < 0.1,
     )
-
-
-def _swing(error: xr.DataArray) -> xr.DataArray:
-    return error.max(Q, skipna=False) - error.min(Q, skipna=False)

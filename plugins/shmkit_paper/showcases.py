@@ -19,10 +19,11 @@ class Demo(Showcase):
 
         _check_writable(folder)
         case = cases.first_study()
-        result = shmkit.identify(case, shmkit.simulate(case), progress=progress)
+        record = shmkit.simulate(case)
+        result = shmkit.identify(case, record, progress=progress)
         figure, data = folder / "demo.png", folder / "demo.nc"
         result.shm.save(data)
-        save_figure(result.shm.plot(), figure)
+        save_figure(result.shm.plot(truth=record), figure)
         return (
             "A simulated two-storey frame with a tuned mass damper is shaken by the El Centro\n"
             f"earthquake of 1940. Storey 1 loses {100 * cases.LOSS:g} % of its stiffness at "
@@ -35,7 +36,7 @@ class Reproduce(Showcase):
     """The paper's three studies: figures, data, and its claims beside the values obtained."""
 
     quick: bool = False
-    """Run one seed and three values of each covariance: a sixth of the work."""
+    """Run one seed and three values of each covariance: a ninth of the work."""
     workers: int | None = Field(None, ge=1)
     """How many processes to use; one per core if left out."""
 

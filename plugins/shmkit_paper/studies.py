@@ -57,7 +57,7 @@ def run_studies(quick: bool, workers: int | None, progress: Progress | None) -> 
                 "structure": cases.SYSTEMS,
                 ORDER: [1, 2, 3, 4],
                 Q: powers(range(-15, -7), [-14, -9, -8]),
-                "seed": seeds(2),
+                "seed": seeds(3),
             },
             ["stiffness"],
         ),
@@ -74,6 +74,8 @@ def run_studies(quick: bool, workers: int | None, progress: Progress | None) -> 
         warnings.filterwarnings("ignore", ".* runs gave a warning", shmkit.ShmkitWarning)
         for case, axes, kept in plans:
             done.append(shmkit.sweep(case, axes, histories=kept, workers=workers, progress=report))
+            if done[-1]["failed"].all():
+                raise shmkit.ShmkitError(f"every run failed: {done[-1]['failure'].item(0)}")
     done[0] = _with_trigger_and_motion_scores(done[0])
     times = [[loss["time"] for loss in changes["damage"]] for changes in loads.values()]
     done[1]["loss_time"] = (("variant", "element"), times, _described("time of the loss", "s"))

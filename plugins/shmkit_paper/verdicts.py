@@ -36,6 +36,8 @@ def as_text(claims: Sequence[Claim]) -> str:
         for claim in members:
             lines.append(f"  {'yes' if claim.reproduced else 'NO':<4} {claim.subject}")
             lines.append(f"       paper: {claim.paper}; obtained: {claim.obtained}")
+            if not claim.reproduced:
+                lines.append(f"       criterion: {claim.criterion}")
         lines.append("")
     return "\n".join([*lines, _tally(claims)])
 

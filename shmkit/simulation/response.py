@@ -9,7 +9,7 @@ from shmkit.errors import InputError
 from shmkit.simulation.schedule import Schedule
 from shmkit.simulation.waveform import FACTORIALS, TERMS
 
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-7
 _MOST_SUBSTEPS = 10_000
 
 

@@ -32,8 +32,8 @@ METRICS = {
     "final_stiffness_std": Metric("standard deviation of the final stiffness", "N/m", False, True),
     "final_frequency": Metric("final first natural frequency", "Hz", False),
     "events": Metric("events reported", "1", False),
-    "misfit": Metric("innovation over its predicted size", "1", False),
-    "run_time": Metric("processor time of the identification", "s", False),
+    "misfit": Metric("normalized innovation, RMS", "1", False),
+    "run_time": Metric("processor time", "s", False),
 }
 
 Scores = dict[str, float | dict[str, float]]

@@ -14,8 +14,8 @@ from shmkit.studies.axes import SEED
 from shmkit.studies.metrics import METRICS
 from shmkit.studies.statistics import SHARES, chosen_metrics, over_seeds, variant_axes
 
-_MARKERS = "osD^v"
-_MOST_SERIES = len(COLORS) * len(_MARKERS)
+_MARKERS = "osD^vPX"
+_MOST_SERIES = 40
 _COLUMNS = 3
 _LOG_SPAN = 100
 
@@ -93,9 +93,9 @@ def _panels(study: xr.Dataset, metrics: str | Iterable[str] | None) -> dict[str,
         if "element" not in values.dims:
             panels[title] = values
         elif name == "stiffness_error":
-            panels[f"{title}, worst element"] = values.max("element")
+            panels["Final error, worst stiffness"] = values.max("element")
         else:
-            panels |= {f"{title}, {e}": values.sel(element=e) for e in values["element"].data}
+            panels |= {f"{name}, {e}": values.sel(element=e) for e in values["element"].data}
     if not panels:
         raise InputError("there is no metric to draw; see whether the runs failed")
     return panels
@@ -115,7 +115,7 @@ def _draw(axes: Axes, values: xr.DataArray, x: str, confidence: float) -> None:
         label = ", ".join(plain(series[dimension].item(), 45) for dimension in others)
         color, marker = COLORS[number % len(COLORS)], _MARKERS[number % len(_MARKERS)]
         if is_numeric:
-            axes.plot(places, mean, color=color, marker=marker, markersize=4, label=label)
+            axes.plot(places, mean, color=color, marker=marker, fillstyle="none", label=label)
             axes.vlines(places, low, high, color=color, alpha=0.45, linewidth=1)
         else:
             shifted = places + 0.6 * ((number + 0.5) / len(points) - 0.5)

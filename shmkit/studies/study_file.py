@@ -50,7 +50,7 @@ def read_study(path: Path) -> dict[str, Any]:
     if isinstance(study.case, str):
         case = Case.load(path.parent / Path(study.case).expanduser())
     else:
-        case = Case._from_file(study.case, path)
+        case = Case._from_file(study.case, path, path.absolute().parent)
     return {"case": case, "axes": axes, "histories": study.histories, "window": study.window}
 
 

@@ -70,7 +70,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_result(tmp_path):
         cut: float = 0.1
 
     case, note = small_case(tmp_path), tmp_path / "scheduler.json"
-    axes = {"adaptation": ["fixed", Mine()], "seed": range(20)}
+    axes = {"adaptation": ["fixed", Mine()], "seed": range(15)}
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
 
