@@ -14,6 +14,7 @@ from shmkit.errors import unknown
 from shmkit.files import decode
 
 _MATLAB_5 = (b"\x00\x01IM", b"\x01\x00MI")
+_MATLAB_HDF5 = (b"\x00\x02IM", b"\x02\x00MI")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?")
 
 
@@ -38,7 +39,7 @@ def read_array(path: Path, variable: str | None = None) -> Any:
             array = np.load(path, mmap_mode="r", allow_pickle=False)
         elif content.startswith(b"PK"):
             array = _numpy_archive(content, variable)
-        elif content.startswith(b"MATLAB 7.3"):
+        elif content[124:128] in _MATLAB_HDF5:
             array = _matlab_hdf5(content, variable)
         elif content[124:128] in _MATLAB_5 or _is_matlab_4(path, content):
             array = _matlab(content, variable)

@@ -1,5 +1,6 @@
 """Every plugin that shmkit itself offers passes the conformance kit."""
 
+import os
 import tomllib
 from pathlib import Path
 
@@ -106,6 +107,10 @@ def checks_of(kind):
 def test_a_bundled_plugin(kind, name, check, tmp_path):
     if name in EXTRAS:
         pytest.importorskip(EXTRAS[name])
+    if (name, check) == ("reproduce", "test_it_works_in_its_folder") and not os.getenv(
+        "SHMKIT_SLOW"
+    ):
+        pytest.skip("takes a minute, and the paper's own tests run it; set SHMKIT_SLOW=1")
 
     class Checks(checks_of(kind)):
         plugin = name

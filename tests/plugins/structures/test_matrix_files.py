@@ -23,7 +23,7 @@ def matlab_73(path, as_sparse):
         else:
             file["K"] = K.T
     with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+        file.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\x00\x02IM")
 
 
 WRITERS = {
