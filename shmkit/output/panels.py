@@ -32,7 +32,7 @@ def thinned(time: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _sampled(count: int) -> Any:
-    return np.unique(np.linspace(0, count - 1, min(count, _COLUMNS)).round().astype(int))
+    return np.unique(np.linspace(0, count - 1, min(count, _COLUMNS // 2)).round().astype(int))
 
 
 def _legend(axes: Axes, columns: int) -> None:
@@ -116,8 +116,8 @@ def events(axes: Axes, result: xr.Dataset, *, labelled: bool = False) -> None:
     """Mark each event's onset; with `labelled`, name a few that are far enough apart."""
     onsets = result["event_onset"].values
     place = axes.get_xaxis_transform()
-    axes.vlines(onsets, 0, 1, transform=place, color=ALARM, lw=0.7, ls=":", zorder=1)
-    if not labelled or len(onsets) > 6:
+    axes.vlines(np.unique(onsets), 0, 1, transform=place, color=ALARM, lw=0.7, ls=":", zorder=1)
+    if not labelled or len(onsets) > 3:
         return
     start, end = result["time"].values[[0, -1]]
     for row, index in enumerate(np.argsort(onsets)):
@@ -125,9 +125,9 @@ def events(axes: Axes, result: xr.Dataset, *, labelled: bool = False) -> None:
         late = onsets[index] > (start + end) / 2
         axes.annotate(
             f"event in {name} at {onsets[index]:.2f} s",
-            (onsets[index], 0.5),
+            (onsets[index], 1),
             xycoords=place,
-            xytext=(-4 if late else 4, 11 * (len(onsets) / 2 - row - 1)),
+            xytext=(-4 if late else 4, -11 * (row + 1)),
             textcoords="offset points",
             ha="right" if late else "left",
             color=ALARM,

@@ -39,7 +39,7 @@ def plot(result: xr.Dataset, *, truth: xr.Dataset | None = None) -> Figure:
         panels.channel(top, result, 0)
         draw_stiffness(middle, result, summary, truth)
         panels.trigger(bottom, result)
-        panels.events(bottom, result)
+        panels.events(bottom, result, labelled=True)
         panels.time_axis(bottom, result)
         figure.align_ylabels()
     return figure
@@ -55,8 +55,6 @@ def draw_stiffness(
     result: xr.Dataset,
     summary: Summary,
     truth: xr.Dataset | None = None,
-    *,
-    labelled: bool = True,
 ) -> None:
     """Draw every element as a line; if they are too many, a map and the most changed as lines."""
     reference = np.array([element.before for element in summary.elements])
@@ -66,5 +64,5 @@ def draw_stiffness(
         order = [(element.state != "lost", element.change) for element in summary.elements]
         shown = sorted(sorted(shown, key=order.__getitem__)[:_HIGHLIGHTS])
     panels.stiffness(axes[-1], result, reference, shown, truth)
-    panels.events(axes[-1], result, labelled=labelled)
+    panels.events(axes[-1], result)
     axes[-1].set_ylabel(f"stiffness, 95 % band\n(% of that at {summary.before_time:.1f} s)")

@@ -44,7 +44,7 @@ def write_report(result: xr.Dataset, path: StrPath, title: str | None = None) ->
         attributes=result.attrs,
         samples=result.sizes["time"],
         building=_building(summary, case),
-        events=sorted(largest, key=lambda event: event.onset),
+        events=sorted(largest, key=lambda event: (event.onset, len(event.element), event.element)),
         drifts=_drifts(result),
         channels=list(_channels(result, case)),
         hidden_sensors=result.sizes["sensor"] - len(sensors),
@@ -81,7 +81,7 @@ def _stiffness(result: xr.Dataset, summary: Summary, width: float) -> Figure:
     heights = [*plots.stiffness_heights(result), 1.1]
     figure = new_figure(width, sum(heights) + 0.7)
     *upper, lower = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-    plots.draw_stiffness(upper, result, summary, labelled=False)
+    plots.draw_stiffness(upper, result, summary)
     panels.trigger(lower, result)
     panels.time_axis(lower, result)
     return figure
@@ -164,7 +164,7 @@ def _drifts(result: xr.Dataset) -> list[dict[str, Any]]:
 
 
 def _digits(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}".replace("-", "−")
+    return f"{value:,.0f}" if 99.95 <= value < 1e9 else f"{value:#.3g}"
 
 
 def _channels(result: xr.Dataset, case: dict[str, Any]) -> Iterator[dict[str, Any]]:

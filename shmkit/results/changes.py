@@ -7,19 +7,22 @@ import numpy as np
 import xarray as xr
 
 from shmkit.contracts import Array
-from shmkit.results.shaking import Shaking, moving_mean
+from shmkit.results.baseline import STRONG, find_baseline
+from shmkit.results.shaking import IDEAL_ERROR, Shaking, moving_mean
 
 State = Literal[
     "lost", "possibly lost", "recovered", "stiffer", "unchanged", "unverified", "unknown"
 ]
 
 _SURE, _LIKELY, _INTERVAL = 3.0, 2.0, 1.96  # standard deviations
-_IDEAL_ERROR = 0.01  # a model error below this is what noise alone can feign
+# The deviation of a change per unit of model error, which mostly moves stiffness between elements
+# and leaves the first mode alone.
+_ELEMENT_EFFECT, _OVERALL_EFFECT = 2.0, 0.5
 _LEAST_STD = 0.001
 _LEAST_GIVEN_STD = 0.004  # given covariances leave out the ground channel's noise
-_STRONG = 0.25  # of the peak response
 _LEAST_DIP = 0.02
 _ALIKE = 0.8  # the correlation at which two elements count as one
+_VAGUE = 0.015  # with a smaller relative deviation, a correlation does no harm
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,9 @@ class ElementChange:
     ----------
     element : str
     state : str
-        "lost", "possibly lost", "recovered", "stiffer", "unchanged", or "unverified" if it
-        differs from a starting value that the record never confirmed.
+        "lost", "possibly lost", "recovered", "stiffer", "unchanged"; "unverified" if it is
+        softer than a starting value that the record never confirmed; or "unknown" if the
+        estimates are not to be trusted.
     before, after : float
         Stiffness in N/m.
     change : float
@@ -67,10 +71,10 @@ class OverallChange:
     Attributes
     ----------
     state : str
-        "lost", "recovered", "stiffer" or "unchanged".
+        "lost", "recovered", "stiffer", "unchanged" or "unknown".
     frequency_before, frequency_after : float
         In Hz.
-    change, interval
+    change, interval, visible
         Of the squared frequency, as in `ElementChange`.
     deepest, deepest_time : float or None
         The change at its worst, and when in s, if it later recovered in whole or in part.
@@ -81,60 +85,48 @@ class OverallChange:
     frequency_after: float
     change: float
     interval: tuple[float, float]
+    visible: float
     deepest: float | None
     deepest_time: float | None
 
 
 class Comparison:
-    """Chooses the moment that counts as "before", and compares the record's end with it.
+    """Compares the record's end with the baseline.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+    shaking : Shaking
+    sensed : set of str
+        The places that have a sensor.
 
     Attributes
     ----------
-    before : int
-        Its row.
+    baseline : Baseline
     model_error : float
-        The model error that is allowed for; zero for a structure that follows its model.
+        As in `Shaking`.
     ends_strong : bool
         Whether the record ends in a much stronger response than there was before.
+    unseen : float
+        The relative loss of a typical element that the shaking was too weak to show.
     overall : OverallChange
     elements : tuple of ElementChange
     """
 
-    def __init__(self, result: xr.Dataset, shaking: Shaking) -> None:
-        self._result, self._shaking = result, shaking
+    def __init__(self, result: xr.Dataset, shaking: Shaking, sensed: set[str]) -> None:
+        self._result, self._shaking, self._sensed = result, shaking, sensed
         self._time = result["time"].values
         self._stiffness = result["stiffness"].values
-        self._spread = np.abs(result["stiffness_std"].values / self._stiffness)
-        errors = result["model_error"].values
-        self._given = bool(np.isnan(errors).all())
-        # Weighted by the response, because only shaking tells anything about the model.
-        weights = np.diff(shaking.progress, prepend=0.0)
-        typical = _weighted_median(np.nan_to_num(errors), weights)
-        self.model_error = typical if typical > _IDEAL_ERROR else 0.0
-        self.before = self._choose_before()
-        level = shaking.level
-        self.ends_strong = bool(level[-1] > max(2 * level[self.before], _STRONG * level.max()))
-        self._statistical = np.hypot(self._spread[self.before], self._spread[-1])
-        self._statistical *= self._overconfidence()
+        self.model_error = shaking.model_error
+        self.baseline = find_baseline(result, shaking)
+        before, level = self.baseline.row, shaking.level
+        self.ends_strong = bool(level[-1] > max(2 * level[before], STRONG * level.max()))
+        self._visible = shaking.visible(slice(shaking.row_at(0.75), None))
+        self.unseen = float(np.median(self._visible))
+        spread = result["stiffness_std"].values[[before, -1]] / self._stiffness[[before, -1]]
+        self._statistical = np.hypot(*spread) * self._overconfidence()
         self.overall = self._overall()
         self.elements = self._elements()
-
-    def _choose_before(self) -> int:
-        shaking, onsets = self._shaking, self._result["event_onset"].values
-        last = len(self._time) - 1
-        first_event = max(int(np.searchsorted(self._time, onsets.min(initial=np.inf))) - 1, 0)
-        if len(onsets) and not self.model_error:
-            return first_event
-        # A real structure softens as the response grows, so stop where strong shaking begins.
-        early = shaking.row_at(0.05)
-        if self.model_error:
-            early = min(early, int(np.argmax(shaking.level >= _STRONG * shaking.level.max())))
-        # A record may begin in strong shaking, and then the estimates need time to settle.
-        spread = np.median(self._spread, axis=1)
-        latest = shaking.row_at(0.25)
-        settled = spread[: latest + 1] <= 3 * spread[: latest + 1].min()
-        start = max(early, min(2 * shaking.period, latest))
-        return min(start + int(np.argmax(settled[start:])), first_event, last)
 
     def _overconfidence(self) -> float:
         """Return how much larger the innovations are than the filter expected; at least 1."""
@@ -142,20 +134,22 @@ class Comparison:
         ratios = ratios[np.isfinite(ratios)]
         return max(1.4826 * float(np.median(ratios)), 1.0) if len(ratios) else 1.0
 
-    def _widened(self, statistical: Array, share: float) -> Array:
-        allowance = share * self.model_error * (2 if self.ends_strong else 1)
-        least = _LEAST_GIVEN_STD if self._given else _LEAST_STD
+    def _widened(self, statistical: Array, effect: float) -> Array:
+        excess = np.sqrt(max(self.model_error**2 - IDEAL_ERROR**2, 0))
+        # Softening with amplitude does not cancel between unlike levels of response.
+        allowance = np.hypot(effect, self.ends_strong) * excess
+        given = np.isnan(self._result["model_error"].values[-1])
+        least = _LEAST_GIVEN_STD if given else _LEAST_STD
         widened: Array = np.sqrt(statistical**2 + allowance**2 + least**2)
         return widened
 
     def _overall(self) -> OverallChange:
-        frequency = self._result["frequency"].values[:, 0]
-        history = 2 * np.log(np.maximum(frequency, 1e-12) / max(frequency[self.before], 1e-12))
+        before, span = self.baseline.row, self._shaking.period
+        frequency = np.maximum(self._result["frequency"].values[:, 0], 1e-12)
+        history = 2 * np.log(frequency[before:] / frequency[before])
         statistical = np.linalg.norm(self._shaking.shares * self._statistical)
-        # Errors of the model move stiffness between storeys more than they move the frequency.
-        spread = float(self._widened(np.asarray(statistical), 0.5))
-        change, span = float(history[-1]), self._shaking.period
-        smooth = moving_mean(history[self.before :], span)
+        spread = float(self._widened(np.asarray(statistical), _OVERALL_EFFECT))
+        change, smooth = float(history[-1]), moving_mean(history, span)
         row = int(smooth.argmin())
         dips = smooth[row] < min(change, 0) - max(_LEAST_DIP, _LIKELY * statistical)
         state: State = "recovered" if dips else "unchanged"
@@ -163,45 +157,49 @@ class Comparison:
             state = "lost" if change < 0 else "stiffer"
         return OverallChange(
             state,
-            float(frequency[self.before]),
+            float(frequency[before]),
             float(frequency[-1]),
             *_relative(change, spread),
+            float(np.clip(max(-np.expm1(-_SURE * spread), self._visible.min()), 0, 1)),
             float(np.expm1(smooth[row])) if dips else None,
-            float(self._time[self.before + max(row - span // 2, 0)]) if dips else None,
+            float(self._time[before + max(row - span // 2, 0)]) if dips else None,
         )
 
     def _elements(self) -> tuple[ElementChange, ...]:
-        result, shaking = self._result, self._shaking
+        result, baseline = self._result, self.baseline
         names = [str(name) for name in result["element"].values]
-        changes = np.log(np.maximum(self._stiffness[-1] / self._stiffness[self.before], 1e-12))
-        spreads = self._widened(self._statistical, 1.0)
-        visible = shaking.visible(slice(shaking.row_at(0.75), None))
+        spreads, visible = self._widened(self._statistical, _ELEMENT_EFFECT), self._visible
         # With a threshold and an exact model, the strategy needs no precise "before" to see a loss.
         if self.model_error or not np.isfinite(result["threshold"].values).any():
             visible = np.maximum(visible, -np.expm1(-_SURE * spreads))
-        # The data have confirmed a starting value if they narrowed it, or could have refuted it.
-        narrowed = self._spread[self.before] < 0.5 * self._spread[0]
-        refutable = shaking.visible(slice(self.before + 1)) < np.abs(changes)
+        visible = np.clip(visible, _SURE * _LEAST_STD, 1.0)
         alike = self._alike(names)
         peaks = np.abs(result["drift"].values).max(axis=0)
+        sizes, onsets = result["event_change"].values, result["event_onset"].values
         elements = []
         for index, name in enumerate(names):
-            own = (result["event_element"].values == name) & (result["event_change"].values < 0)
-            sizes = result["event_change"].values[own]
-            state = self._state(changes[index], spreads[index], sizes)
-            if state in ("lost", "possibly lost") and not (narrowed[index] or refutable[index]):
-                state = "unverified"
-            onset = float(result["event_onset"].values[own][sizes.argmin()]) if own.any() else None
+            start, before, after = self._stiffness[[0, baseline.row, -1], index].tolist()
+            losses = (result["event_element"].values == name) & (sizes < 0)
+            own, spread = losses & baseline.counted, float(spreads[index])
+            state = self._state(np.log(after / before), spread, sizes[own])
+            if state in ("lost", "possibly lost"):
+                row = self._shaking.row_before(onsets[own].min()) if own.any() else baseline.row
+                if not self._shaking.confirms(row, index, 1 - after / before):
+                    state = "unverified"
+            elif (early := sizes[losses & baseline.doubtful]).size and (
+                after / start - 1 < max(early.min() / 2, -_LIKELY * spread)
+            ):
+                state, before, own = "unverified", start, losses
             elements.append(
                 ElementChange(
                     name,
                     state,
-                    float(self._stiffness[self.before, index]),
-                    float(self._stiffness[-1, index]),
-                    *_relative(changes[index], spreads[index]),
-                    onset,
-                    float(np.clip(visible[index], _SURE * _LEAST_STD, 1.0)),
-                    tuple(other for other in names if other in alike[name]),
+                    before,
+                    after,
+                    *_relative(np.log(after / before), spread),
+                    float(onsets[own][sizes[own].argmin()]) if own.any() else None,
+                    float(visible[index]),
+                    tuple(other for other in names if other in alike[name] and other != name),
                     float(peaks[index]),
                 )
             )
@@ -216,20 +214,34 @@ class Comparison:
             return "possibly lost"
         if not len(reported):
             return "unchanged"
-        remains = change < min(np.log1p(max(reported.min(), -0.99)) / 2, -spread)
-        return "possibly lost" if credible and remains else "recovered"
+        remains = change < np.log1p(max(reported.min(), -0.99)) / 2
+        if credible and remains:
+            return "possibly lost"
+        return "unchanged" if remains else "recovered"
 
     def _alike(self, names: list[str]) -> dict[str, set[str]]:
         result = self._result
         labels = [f"stiffness:{name}" for name in names]
         matrix = result["correlation"].sel(parameter=labels, other_parameter=labels).values
+        vague = self._statistical > _VAGUE
+        matrix = matrix * np.outer(vague, vague)
         alike = {
             name: {names[other] for other in np.flatnonzero(row < -_ALIKE)}
             for name, row in zip(names, matrix, strict=True)
         }
-        pairs = result["event_element"].values, result["event_alternatives"].values
-        for name, others in zip(*pairs, strict=True):
-            alike[str(name)] |= {other for other in names if f", {other}, " in f", {others}, "}
+        pairs = (result[f"event_{field}"].values for field in ("element", "alternatives"))
+        for name, others, counted in zip(*pairs, self.baseline.counted, strict=True):
+            if counted:
+                alike[str(name)] |= {other for other in names if f", {other}, " in f", {others}, "}
+        if self.model_error:
+            # Only the model tells apart the storeys between two sensors, and it is in error.
+            group: set[str] = set()
+            for name in (name for name in names if name.startswith("storey_")):
+                group.add(name)
+                for member in group:
+                    alike[member] |= group
+                if name.replace("storey", "floor") in self._sensed:
+                    group = set()
         return alike
 
 
@@ -238,9 +250,3 @@ def _relative(change: float, spread: float) -> tuple[float, tuple[float, float]]
     reach = min(_INTERVAL * spread, 10.0)
     middle, low, high = np.expm1([change, change - reach, change + reach]).tolist()
     return middle, (low, high)
-
-
-def _weighted_median(values: Array, weights: Array) -> float:
-    order = np.argsort(values)
-    sums = np.cumsum(weights[order])
-    return float(values[order][np.searchsorted(sums, sums[-1] / 2)])

@@ -160,7 +160,9 @@ class _Band:
         self.resonant = floors[:0]
         peak = _resonance(frequency, ground, floors, mode)
         rows = np.flatnonzero(frequency < 1.3 * peak)
-        if len(rows) < _FEWEST_BINS:
+        # A single tone's gain depends on the damping and the tuning, so it tells nothing.
+        tones = np.sort(np.abs(ground[:, 0]) ** 2)
+        if len(rows) < _FEWEST_BINS or tones[-3:].sum() > 0.7 * tones.sum():
             return
         self.resonant = (floors - absolute * ground)[np.abs(frequency / peak - 1) < 0.15]
         rows = rows[:: -(-len(rows) // _MOST_BINS)]

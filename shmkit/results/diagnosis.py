@@ -84,7 +84,7 @@ def diagnose(result: xr.Dataset) -> Fit:
 
 
 def warn_of_misfit(result: xr.Dataset) -> None:
-    """Warn the caller's caller if the model does not fit, so that no wrong number comes silently."""
+    """Warn the caller's caller if the model does not fit, so that no number misleads."""
     if not (fit := diagnose(result)).fits:
         message = f"{MISFIT}, so the estimates say nothing about damage. {fit.text}"
         warnings.warn(message, ShmkitWarning, stacklevel=3)

@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 
 from shmkit.results.changes import Comparison
-from shmkit.results.wording import counted, listed, percent, places
+from shmkit.results.wording import counted, percent, places
 
 _MOST_CHANNELS = 8
 _FAULT_WORDS = {
-    "spike": "spikes",
     "dead": "flat or silent",
     "inconsistent": "at odds with the other sensors",
 }
@@ -60,20 +59,19 @@ def left_out(result: xr.Dataset) -> tuple[LeftOut, ...]:
 def notes_on(
     result: xr.Dataset,
     comparison: Comparison | None,
-    reason: str | None,
     strategy: str,
     tested: bool,
 ) -> tuple[Note, ...]:
     """Return the caveats; only those on the data if there is no `comparison` worth making."""
     notes = list(_on_faults(result))
-    if comparison is None or reason == "weak shaking":
+    if comparison is None:
         return tuple(notes)
     if not tested:
         text = (
             f"The strategy {strategy!r} reports no events by design, so their absence says nothing."
         )
         notes.append(Note("no events by design", text))
-    return (*notes, *_on_elements(result, comparison), *_on_model(result, comparison))
+    return (*notes, *_on_elements(comparison), *_on_model(result, comparison))
 
 
 def _on_faults(result: xr.Dataset) -> Iterator[Note]:
@@ -84,14 +82,7 @@ def _on_faults(result: xr.Dataset) -> Iterator[Note]:
     names = sorted(channels, key=lambda name: -totals[name])
     for name in names[:_MOST_CHANNELS]:
         share = totals[name] / result.sizes["time"]
-        parts = [
-            f"{fault.samples:,} {_FAULT_WORDS.get(fault.fault, fault.fault)} "
-            f"from {fault.first:.2f} to {fault.last:.2f} s"
-            if fault.samples > 1
-            else f"1 {'spike' if fault.fault == 'spike' else _FAULT_WORDS.get(fault.fault, fault.fault)}"
-            f" at {fault.first:.2f} s"
-            for fault in channels[name]
-        ]
+        parts = map(_described, channels[name])
         amount = f" ({percent(share)} of them)" if share >= 0.01 else ""
         text = f"Readings of {name!r} were left out{amount}: {'; '.join(parts)}."
         if share > 0.2 and any(fault.fault == "dead" for fault in channels[name]):
@@ -102,20 +93,34 @@ def _on_faults(result: xr.Dataset) -> Iterator[Note]:
         yield Note("left out", f"{count} of {counted(len(rest), 'other channel')} were left out.")
 
 
-def _on_elements(result: xr.Dataset, comparison: Comparison) -> Iterator[Note]:
+def _described(fault: LeftOut) -> str:
+    words = _FAULT_WORDS.get(fault.fault, fault.fault)
+    count = counted(fault.samples, words) if words == "spike" else f"{fault.samples:,} {words}"
+    if fault.samples == 1:
+        return f"{count} at {fault.first:.2f} s"
+    return f"{count} between {fault.first:.2f} and {fault.last:.2f} s"
+
+
+def _on_elements(comparison: Comparison) -> Iterator[Note]:
     order = [element.element for element in comparison.elements]
     groups = dict.fromkeys(
         tuple(name for name in order if name in (element.element, *element.confused_with))
         for element in comparison.elements
         if element.confused_with
     )
-    if groups:
-        named = listed([places(group) for group in groups], "nor").replace(", storeys", "; storeys")
+    widest = [one for one in groups if not any(set(one) < set(other) for other in groups)]
+    if widest:
         text = (
-            f"The sensors can hardly separate {named}: a loss in one may show in the other. "
-            "A sensor on a floor between them would settle it."
+            f"The sensors can hardly separate {', or '.join(map(places, widest))}: a loss in one "
+            "may show in another. More sensors between them would settle it."
         )
         yield Note("inseparable", text)
+    if early := int((~comparison.baseline.counted).sum()):
+        text = (
+            f"{counted(early, 'event')} came before the estimates had settled, and may only "
+            "correct the starting values."
+        )
+        yield Note("early events", text)
     by_state = {
         state: [element.element for element in comparison.elements if element.state == state]
         for state in ("recovered", "stiffer")
@@ -128,8 +133,8 @@ def _on_elements(result: xr.Dataset, comparison: Comparison) -> Iterator[Note]:
         yield Note("recovered", text)
     if names := by_state["stiffer"]:
         text = (
-            f"The stiffness of {places(names)} rose. Structures do not stiffen in an earthquake, so "
-            "the earlier estimate or the model is off, and the other changes are less sure too."
+            f"The stiffness of {places(names)} rose. Shaking stiffens no structure, so the "
+            "earlier estimate or the model is off, and the other changes are less sure too."
         )
         yield Note("stiffer", text)
 

@@ -5,6 +5,9 @@ import xarray as xr
 
 from shmkit.contracts import Array
 
+IDEAL_ERROR = 0.01
+"""A model error up to this is what noise alone can feign."""
+
 _CLEAR = 8.0  # standard deviations at which a strategy is all but sure to react
 _EVIDENCE_SAMPLES = 50  # how many samples a statistic that accumulates is credited with
 _REGRESSION_ROWS = 4000
@@ -37,6 +40,10 @@ class Shaking:
         The share of the response's energy that has passed.
     shares : ndarray, shape (elements,)
         Each element's share of the strain energy.
+    spread : ndarray, shape (time, elements)
+        The stiffnesses' relative standard deviations.
+    model_error : float
+        Its median over the shaking, as a share of the response; zero up to `IDEAL_ERROR`.
     """
 
     def __init__(self, result: xr.Dataset, places: list[int | None]) -> None:
@@ -49,7 +56,20 @@ class Shaking:
         energy = np.mean(stiffness * drift**2, axis=0)
         known = np.isfinite(energy).all() and energy.sum() > 0
         self.shares = energy / energy.sum() if known else np.full(len(energy), 1 / len(energy))
+        self.spread = np.abs(result["stiffness_std"].values / stiffness)
+        # Weighted by the response, because only shaking tells anything about the model.
+        errors = np.nan_to_num(result["model_error"].values)
+        order = np.argsort(errors)
+        typical = float(errors[order][np.searchsorted(np.cumsum(power[order]), power.sum() / 2)])
+        self.model_error = typical if typical > IDEAL_ERROR else 0.0
+        self._time = result["time"].values
         evidence = _evidence(result, places, self.shares)
+        surprise = np.nansum(
+            (result["innovation"].values / result["innovation_std"].values) ** 2, 1
+        )
+        self._start_error = np.column_stack(
+            [_start_error(column, surprise) for column in evidence.T]
+        )
         count = _EVIDENCE_SAMPLES if _accumulates(result["trigger"].values) else 1
         self._evidence = count * moving_mean(evidence, count)
 
@@ -57,11 +77,43 @@ class Shaking:
         """Return the row by which `share` of the response's energy has passed."""
         return min(int(np.searchsorted(self.progress, share)), len(self.progress) - 1)
 
+    def row_before(self, time: float) -> int:
+        """Return the last row before `time` in s, or else the first."""
+        return max(int(np.searchsorted(self._time, time)) - 1, 0)
+
+    def confirms(self, row: int, element: int, change: float) -> bool:
+        """Whether the data up to `row` had tested an element's starting value.
+
+        They had if they narrowed it, or showed it to be right within half the relative `change`.
+        """
+        if self.spread[: row + 1, element].min() < 0.5 * self.spread[0, element]:
+            return True
+        return bool(self._start_error[row, element] < abs(change) / 2)
+
     def visible(self, rows: slice) -> Array:
         """Return each element's smallest relative loss that would stand out during `rows`."""
         best = self._evidence[rows].max(axis=0, initial=0.0)
         visible: Array = _CLEAR / np.sqrt(np.maximum(best, 1e-12))
         return visible
+
+
+def _start_error(evidence: Array, surprise: Array) -> Array:
+    """Return, for each row, how far off at most the rows until then show a stiffness to be.
+
+    A relative error δ adds ``δ²·evidence`` to the squared normalized innovation, `surprise`, so
+    the slope of one on the other bounds it.
+    """
+    count = np.arange(1, len(evidence) + 1)
+
+    def moment(one: Array, other: Array) -> Array:
+        centred: Array = np.cumsum(one * other) - np.cumsum(one) * np.cumsum(other) / count
+        return centred
+
+    spread = np.maximum(moment(evidence, evidence), 1e-300)
+    slope = np.maximum(moment(evidence, surprise), 0) / spread
+    doubt = np.sqrt(np.maximum(moment(surprise, surprise) / count, 2) / spread)
+    bound: Array = np.sqrt(np.fmin.accumulate(slope + 3 * doubt))
+    return bound
 
 
 def _accumulates(statistic: Array) -> bool:
@@ -82,16 +134,20 @@ def _evidence(result: xr.Dataset, places: list[int | None], shares: Array) -> Ar
     weight = np.nan_to_num(result["innovation_std"].values ** -2.0, posinf=0.0)
     predicted = result["measured"].values[:, -len(places) :] - result["innovation"].values
     predicted = np.nan_to_num(predicted - result["offset"].values[-len(places) :])
+    sensors = [sensor for sensor, dof in enumerate(places) if dof is not None]
+    # The ground's own part of a relative acceleration does not depend on any stiffness.
+    effects = result["acceleration"].values[:, [dof for dof in places if dof is not None]]
+    predicted[:, sensors] = effects
     overall = np.outer((predicted**2 * weight).sum(axis=1), shares**2)
     forces = result["stiffness"].values * result["drift"].values
-    sensors = [sensor for sensor, dof in enumerate(places) if dof is not None]
     if not sensors or not np.isfinite(forces).all():
         return overall
     # The masses are not in a result, but they are what turns its forces into its accelerations.
     rows = slice(None, None, max(len(forces) // _REGRESSION_ROWS, 1))
     causes = np.hstack([forces[rows], result["velocity"].values[rows]])
     scale = np.maximum(np.abs(causes).max(axis=0), 1e-300)
-    effects = result["acceleration"].values[rows][:, [places[sensor] for sensor in sensors]]
-    gains = (np.linalg.lstsq(causes / scale, effects, rcond=1e-4)[0].T / scale)[:, : len(shares)]
+    gains = (np.linalg.lstsq(causes / scale, effects[rows], rcond=1e-4)[0].T / scale)[
+        :, : len(shares)
+    ]
     evidence: Array = np.maximum(overall, forces**2 * (weight[:, sensors] @ gains**2))
     return evidence

@@ -54,7 +54,8 @@ class Summary:
     verdict : str
         "loss", "possible loss", "no loss" or "cannot tell".
     reason : str or None
-        Why it cannot tell: "misfit", "diverged", "unverified", "weak shaking" or "no test".
+        Why it cannot tell: "misfit", "diverged", "unverified", "weak shaking", "imprecise" or
+        "no test".
     headline : str
         The verdict in a sentence.
     details : tuple of str
@@ -94,13 +95,18 @@ class Summary:
         """Whether the estimates mean anything: the model fits and the filter did not diverge."""
         return self.reason not in ("misfit", "diverged")
 
+    @property
+    def conclusive(self) -> bool:
+        """Whether they are `trusted`, and the shaking was strong enough to tell anything."""
+        return self.trusted and self.reason != "weak shaking"
+
     def to_dict(self) -> dict[str, Any]:
         """Return the summary as data that `json.dumps` takes; an unknown number is None."""
         return {"format_version": FORMAT_VERSION, "trusted": self.trusted, **plain(asdict(self))}
 
     def __str__(self) -> str:
         parts = [_wrapped(self.headline), _wrapped(" ".join(self.details))]
-        if self.trusted and self.reason != "weak shaking":
+        if self.conclusive:
             parts += [self._element_table(), self._event_table()]
         if self.notes:
             notes = (_wrapped(note.text, "  - ", "    ") for note in self.notes)
@@ -165,7 +171,7 @@ def summarize(result: xr.Dataset) -> Summary:
     time = result["time"].values
     with np.errstate(all="ignore"):
         fit = diagnose(result)
-        comparison = Comparison(result, Shaking(result, _accelerometers(case, result)))
+        comparison = _compare(result, case["sensors"])
     tested = bool(np.isfinite(result["threshold"].values).any() or result.sizes["event"])
     strategy = str(case["adaptation"]["type"])
     divergence = result.attrs.get("divergence")
@@ -184,16 +190,16 @@ def summarize(result: xr.Dataset) -> Summary:
         faults,
         strategy,
         tested,
-        *time[[0, comparison.before, -1]].tolist(),
+        *time[[0, comparison.baseline.row, -1]].tolist(),
     )
-    if not summary.trusted:
+    if not summary.conclusive:
         # A program that reads only the elements must not find a storey named there either.
         summary = replace(
             summary,
             elements=tuple(replace(element, state="unknown") for element in summary.elements),
             overall=replace(summary.overall, state="unknown"),
         )
-    notes = notes_on(result, comparison if summary.trusted else None, reason, strategy, tested)
+    notes = notes_on(result, comparison if summary.conclusive else None, strategy, tested)
     return replace(summary, notes=notes)
 
 
@@ -218,14 +224,18 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _accelerometers(case: dict[str, Any], result: xr.Dataset) -> list[int | None]:
+def _compare(result: xr.Dataset, sensors: list[dict[str, Any]]) -> Comparison:
     dofs = {str(label): index for index, label in enumerate(result["dof"].values)}
-    return [
-        dofs.get(s["dof"] or (f"floor_{s['floor']}" if s["floor"] else f"tmd_{s['tmd']}"))
-        if "acceleration" in s["quantity"]
-        else None
-        for s in case["sensors"]
+    places = [
+        s["dof"] or (f"floor_{s['floor']}" if s["floor"] else f"tmd_{s['tmd']}") for s in sensors
     ]
+    accelerometers = [
+        dofs.get(place) if "acceleration" in sensor["quantity"] else None
+        for place, sensor in zip(places, sensors, strict=True)
+    ]
+    working = (result["fault"].values[:, -len(sensors) :] == 0).mean(axis=0) > 0.5
+    sensed = {place for place, works in zip(places, working, strict=True) if works}
+    return Comparison(result, Shaking(result, accelerometers), sensed)
 
 
 def _events(result: xr.Dataset) -> tuple[ReportedEvent, ...]:

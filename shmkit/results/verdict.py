@@ -3,18 +3,15 @@
 from collections.abc import Sequence
 from typing import Literal
 
-import numpy as np
-
 from shmkit.results.changes import Comparison, ElementChange, OverallChange
 from shmkit.results.diagnosis import Fit
 from shmkit.results.wording import listed, number, percent, places, spoken
 
 Verdict = Literal["loss", "possible loss", "no loss", "cannot tell"]
 
-BLIND = 0.3
-"""An element in which a loss of this size could go unseen has not been tested."""
-
-_MOST_NAMED = 3
+_WEAK = 0.3  # a record in which such a loss could go unseen shows nothing
+_BLIND = 0.5  # an element in which such a loss could go unseen has not been tested
+_MOST_NAMED = 2
 
 
 def decide(
@@ -44,109 +41,125 @@ def decide(
         details = [fit.text, *[lagging] * (not tested and not wiring), useless]
         return "cannot tell", "misfit", headline, details
 
-    overall, elements = comparison.overall, comparison.elements
+    overall = comparison.overall
     lost, possible, unverified = (
-        sorted((e for e in elements if e.state == state), key=lambda e: e.change)
+        sorted((e for e in comparison.elements if e.state == state), key=lambda e: e.change)
         for state in ("lost", "possibly lost", "unverified")
     )
     details = _first_mode(overall)
     if lost:
+        headline, more = _found(lost, overall)
+        if not tested:
+            more.append(
+                f"The strategy {strategy!r} does not test for changes, so its estimates may lag: "
+                "the loss may be larger, or elsewhere."
+            )
         if others := [*possible, *unverified]:
-            details.append(f"A loss is also possible in {_names(others)}.")
-        return "loss", None, f"Stiffness was lost: {_losses(lost, 'lost')}.", details
+            more.append(f"A loss is also possible in {_names(others)}.")
+        return "loss", None, headline, [*more, *details]
     if unverified:
         worst = unverified[0]
         headline = (
             f"Cannot tell: {spoken(worst.element)} is {percent(-worst.change)} softer than its "
             "starting value, which the record never confirmed."
         )
+        more = [f"So {'are' if len(unverified) > 2 else 'is'} {_names(unverified[1:])}, by less."]
         advice = (
-            "Either it was damaged as the shaking began, or the starting value was too high. "
-            "That is a loss if the value is known to be right; if it is a guess, widen "
+            "Either it was damaged before or as the shaking began, or the starting value was too "
+            "high. That is a loss if the value is known to be right; if it is a guess, widen "
             "[uncertainty] and run again."
         )
-        return "cannot tell", "unverified", headline, [advice]
+        return "cannot tell", "unverified", headline, [*more * (len(unverified) > 1), advice]
     if overall.state == "lost":
         headline = (
-            f"Stiffness was lost: {_amount(overall.change, overall.interval)} overall, "
-            "but the record does not show where."
+            f"Stiffness was lost: {_amount(overall)} overall, but the record does not show where."
         )
-        if possible:
-            details.append(f"The loss is most likely in {_names(possible)}.")
-        return "loss", None, headline, details
+        more = [f"The loss is most likely in {_names(possible)}."] if possible else []
+        return "loss", None, headline, [*more, *details]
     if possible:
-        headline = f"A loss is possible, but not proven: {_losses(possible, 'may have lost')}."
-        return "possible loss", None, headline, details
-    return _without_loss(elements, overall, details, strategy, tested)
-
-
-def _without_loss(
-    elements: Sequence[ElementChange],
-    overall: OverallChange,
-    details: list[str],
-    strategy: str,
-    tested: bool,
-) -> tuple[Verdict, str | None, str, list[str]]:
-    visible = np.array([element.visible for element in elements])
-    if np.median(visible) > BLIND:
-        size = "Not even a total loss" if np.median(visible) >= 1 else ""
-        text = (
-            f"{size} would have shown in this record."
-            if size
-            else f"A loss of {percent(np.median(visible))} could have gone unseen."
-        )
+        losses = listed([_loss(element, "may have lost", possible) for element in possible], most=3)
+        return "possible loss", None, f"A loss is possible, but not proven: {losses}.", details
+    if comparison.unseen > _WEAK:
+        text = f"A loss of {percent(comparison.unseen)} could have gone unseen."
+        if comparison.unseen >= 1:
+            text = "Not even a total loss would have shown in this record."
         headline = "Cannot tell: the shaking was too weak to show a loss."
         return "cannot tell", "weak shaking", headline, [text, "This is no sign of health."]
     if not tested:
         headline = f"Cannot tell: the strategy {strategy!r} does not test for changes."
         text = "Its estimates show no lasting loss, but they may lag behind one."
         return "cannot tell", "no test", headline, [text, *details]
+    return _without_loss(comparison, details)
+
+
+def _found(lost: Sequence[ElementChange], overall: OverallChange) -> tuple[str, list[str]]:
+    if len(lost) <= _MOST_NAMED:
+        return (
+            f"Stiffness was lost: {listed([_loss(element, 'lost', lost) for element in lost])}.",
+            [],
+        )
+    worst = lost[0]
+    onsets = [element.onset for element in lost if element.onset is not None]
+    when = f", from {min(onsets):.2f} s on" if onsets else ""
+    sizes = f"{number(-lost[-1].change)} to {percent(-worst.change)}"
+    headline = f"Stiffness was lost: {sizes} in {_names(lost)}{when}."
+    details = [f"The whole structure lost {_amount(overall)}."] if overall.state == "lost" else []
+    where = places([worst.element, *worst.confused_with], "or")
+    return headline, [*details, f"The largest loss, {_amount(worst)}, is in {where}."]
+
+
+def _without_loss(
+    comparison: Comparison, details: list[str]
+) -> tuple[Verdict, str | None, str, list[str]]:
+    overall, elements = comparison.overall, comparison.elements
+    if overall.visible > _WEAK:
+        headline = "Cannot tell: the estimates are too uncertain to rule out a loss."
+        text = f"An overall loss of {percent(overall.visible)} could have gone unseen."
+        return "cannot tell", "imprecise", headline, [text, *details]
+    if overall.interval[1] < 0 and overall.change < -overall.visible / 2 and comparison.model_error:
+        headline = f"A loss is possible, but not proven: {_amount(overall)} overall."
+        return "possible loss", None, headline, details
     headline = "No lasting loss of stiffness was found"
     if overall.deepest is not None:
         headline += f"; a softening of {percent(-overall.deepest)} recovered"
-    if blind := [element for element in elements if element.visible > BLIND]:
-        headline += f", but the record cannot test {_names(blind)}"
-    reach = percent(visible[visible <= BLIND].max())
-    where = "any other one" if blind else "any one"
+    if blind := [element for element in elements if element.visible > _BLIND]:
+        headline += f", but the record cannot test {_names(blind)} singly"
     noun = "storey" if all(e.element.startswith("storey_") for e in elements) else "element"
-    seen = f"A loss of about {reach} in {where} {noun} during the strong shaking would have shown."
-    return "no loss", None, f"{headline}.", [seen, *details]
+    reaches = []
+    if seen := [element.visible for element in elements if element.visible <= _BLIND]:
+        reaches.append(f"{percent(max(seen))} in any {'other' if blind else 'one'} {noun}")
+    if comparison.model_error or not seen:
+        reaches.append(f"{percent(overall.visible)} overall")
+    text = f"The strong shaking would have shown a loss of about {listed(reaches, 'or')}."
+    return "no loss", None, f"{headline}.", [text, *details]
 
 
 def _names(elements: Sequence[ElementChange]) -> str:
     return places(sorted((e.element for e in elements), key=lambda name: (len(name), name)))
 
 
-def _amount(change: float, interval: tuple[float, float]) -> str:
-    return f"{percent(-change)} (95 % interval {number(-interval[1])} to {percent(-interval[0])})"
+def _amount(loss: ElementChange | OverallChange) -> str:
+    low, high = loss.interval
+    return f"{percent(-loss.change)} (95 % interval {number(-high)} to {percent(-low)})"
 
 
-def _losses(elements: Sequence[ElementChange], verb: str) -> str:
-    def one(element: ElementChange) -> str:
-        where = places([element.element, *element.confused_with], "or")
-        when = "" if element.onset is None else f" at {element.onset:.2f} s"
-        return f"{where} {verb} {_amount(element.change, element.interval)}{when}"
-
-    if len(elements) >= _MOST_NAMED:
-        worst = elements[0]
-        return (
-            f"{_names(elements)} {verb} {number(-elements[-1].change)} to "
-            f"{percent(-worst.change)}. The worst: {one(worst)}"
-        )
-    return listed([one(element) for element in elements])
+def _loss(element: ElementChange, verb: str, named: Sequence[ElementChange]) -> str:
+    others = [name for name in element.confused_with if all(name != e.element for e in named)]
+    where = places([element.element, *others], "or")
+    when = "" if element.onset is None else f" at {element.onset:.2f} s"
+    return f"{where} {verb} {_amount(element)}{when}"
 
 
 def _first_mode(overall: OverallChange) -> list[str]:
     text = (
         f"The first mode went from {overall.frequency_before:#.3g} Hz to "
-        f"{overall.frequency_after:#.3g} Hz, a change of {percent(overall.change, signed=True)} "
-        "in overall stiffness."
+        f"{overall.frequency_after:#.3g} Hz."
     )
     if overall.deepest is None:
         return [text]
-    outcome = "part of that recovered" if overall.state == "lost" else "that recovered"
+    outcome = "part of that" if overall.interval[1] < 0 else "that"
     return [
         text,
         f"At {overall.deepest_time:.1f} s the structure was {percent(-overall.deepest)} softer "
-        f"than before; {outcome}.",
+        f"than before; {outcome} recovered.",
     ]

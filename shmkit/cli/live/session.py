@@ -264,7 +264,7 @@ class Session:
 
     def _status_line(self, kind: str) -> Line:
         monitor = self._monitor
-        line = {"type": kind, "time": self._now(), "samples": monitor.received}
+        line: Line = {"type": kind, "time": self._now(), "samples": monitor.received}
         line |= {"events": len(monitor.events), "bad_rows": self._state["bad_rows"]}
         if not monitor.estimated:
             return line

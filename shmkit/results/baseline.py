@@ -1,0 +1,72 @@
+"""Which moment of a record counts as "before"."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from shmkit.results.shaking import Shaking
+
+STRONG = 0.25
+"""The share of the peak response from which shaking counts as strong."""
+
+_HARMLESS = 0.05  # of the peak response
+_SEARCHED_PERIODS = 10
+
+
+class Baseline(NamedTuple):
+    """The moment when the estimates had settled and nothing had been lost yet.
+
+    Attributes
+    ----------
+    row : int
+    counted : ndarray of bool, shape (events,)
+        The events that are changes of the structure. The others correct the starting values.
+    doubtful : ndarray of bool, shape (events,)
+        Those corrections that may also be damage, done as the shaking began or before the record.
+    """
+
+    row: int
+    counted: NDArray[np.bool_]
+    doubtful: NDArray[np.bool_]
+
+
+def find_baseline(result: xr.Dataset, shaking: Shaking) -> Baseline:
+    """Choose the baseline, and sort the events into those before and after it."""
+    names = result["element"].values.tolist()
+    rows = np.array([shaking.row_before(onset) for onset in result["event_onset"].values], int)
+    events = zip(rows, result["event_element"].values, result["event_change"].values, strict=True)
+    confirmed = np.array([shaking.confirms(r, names.index(e), abs(c)) for r, e, c in events], bool)
+    # In faint motion a real structure's estimates jump about, but it takes no damage.
+    reached = np.maximum.accumulate(shaking.level)
+    ahead = np.minimum(rows + shaking.period, len(reached) - 1)
+    faint = (reached[ahead] < _HARMLESS * reached[-1]) & bool(shaking.model_error)
+    first = int(rows[confirmed & ~faint].min(initial=len(reached) - 1))
+    counted = rows >= first
+    if counted.any() and not shaking.model_error:
+        row = first
+    else:
+        reports = np.searchsorted(result["time"].values, result["event_time"].values[~counted])
+        corrected = int(reports.max()) + 2 * shaking.period if len(reports) else 0
+        row = _early_row(shaking, corrected, first)
+    return Baseline(row, counted, ~counted & ~faint)
+
+
+def _early_row(shaking: Shaking, corrected: int, last: int) -> int:
+    """Return a row up to `last` from before the strong shaking, or else from early in it."""
+    level, period = shaking.level, shaking.period
+    end = shaking.row_at(0.05)
+    if shaking.model_error:
+        end = min(end, int(np.argmax(level >= STRONG * level.max())))
+    # A record may begin in strong shaking, and then the estimates need time to settle.
+    latest = shaking.row_at(0.25)
+    spread = np.median(shaking.spread[: latest + 1], axis=1)
+    settled = int(np.argmax(spread <= 3 * spread.min()))
+    start = min(max(settled, min(2 * period, latest), corrected), last)
+    end = min(max(end, start), last)
+    if not shaking.model_error:
+        return end
+    # A real structure is stiffer in weak motion, so take the response most like that at the end.
+    start = max(start, end - _SEARCHED_PERIODS * period)
+    return end - int(np.abs(level[start : end + 1] - level[-1])[::-1].argmin())
