@@ -53,7 +53,7 @@ class Kernel(ABC):
     def run(self, belief: Belief, samples: Sample, process: Array, sensor: Array) -> Stretch:
         """Take a `step` for each row of `samples`, with constant noise."""
         rows = []
-        for fields in zip(*samples, strict=True):
+        for fields in zip(*map(np.asarray, samples), strict=True):
             step = self.step(belief, Sample(*fields), process, sensor)
             belief = step.after
             rows.append(

@@ -176,7 +176,7 @@ class Structure(Plugin):
         """Return the weights on the degrees of freedom of a sensor or force at `label`."""
         if label not in self.dofs:
             raise InputError(unknown("place", label, self.dofs))
-        return np.eye(len(self.dofs))[self.dofs.index(label)]
+        return np.eye(1, len(self.dofs), self.dofs.index(label)).ravel()
 
     @property
     def state_count(self) -> int:

@@ -34,8 +34,6 @@ class _Points(MerweScaledSigmaPoints):  # type: ignore[misc]
         self._reach = np.array(settings.alpha * (size + settings.kappa) ** 0.5)
         self._weight = np.array(self.Wm[1])
         self._shift_weight = (settings.beta - settings.alpha**2) / self.Wm[1]
-        self._spread = np.zeros((2 * size + 1, size))
-        self._plus, self._minus = self._spread[1::2], self._spread[2::2]
 
     def sigma_points(self, x: Array, P: Array) -> list[Array]:
         root, failed = lapack.dpotrf(P.T, 1)
@@ -44,9 +42,11 @@ class _Points(MerweScaledSigmaPoints):  # type: ignore[misc]
             raise np.linalg.LinAlgError("the covariance is not positive definite")
         root *= self._reach
         self.root = root
-        self._plus[:] = root.T
-        self._minus[:] = -root.T
-        return [self._spread + x]
+        points = np.empty((2 * len(x) + 1, len(x)))
+        points[0] = x
+        np.add(x, root.T, points[1::2])
+        np.subtract(x, root.T, points[2::2])
+        return [points]
 
     def transform(
         self, sigmas: list[Array], Wm: Array, Wc: Array, noise: Array, *_: Any

@@ -142,7 +142,7 @@ class Model:
             rates = self.structure.derivative(states, self.parameters(points))
             readings += self.rate_output.dot(rates)
         else:
-            forces = self.system.right.dot(states)
+            forces = self.system.right @ states
             forces *= self._multiples(points).take(self.system.owner, 0)
             readings += self._force_output.dot(forces)
         readings += self.feedthrough.dot(inputs[NOW])[:, None]

@@ -147,8 +147,11 @@ def identify_file(engine, path):
     """Print the time and the peak memory of one identification; it is run in a new process."""
     case, record = default_case(5, engine), dict(np.load(path))
     shmkit.identify(case, {name: column[:100] for name, column in record.items()})
-    _, seconds = fastest(lambda: len(shmkit.identify(case, record)), budget=3)
-    print(json.dumps([seconds, peak_megabytes()]))
+    # The mean, because the fastest of many short runs would escape noise that a long one cannot.
+    times = []
+    while sum(times) < 5:
+        times.append(timed(shmkit.identify, case, record)[1])
+    print(json.dumps([np.mean(times), peak_megabytes()]))
 
 
 def long_record():
@@ -168,7 +171,7 @@ def long_record():
             )
             rows.append([f"`{engine}`", *map(figure, (short, long, long / short, small, large))])
             expect(long <= 11 * short, f"{engine}: ten times the record in 11 times the time")
-    header = ["Time for 40 s", "Time for 400 s", "Ratio", "Peak MB, 40 s", "Peak MB, 400 s"]
+    header = ["Seconds, 40 s", "Seconds, 400 s", "Ratio", "Peak MB, 40 s", "Peak MB, 400 s"]
     print_table(["Engine", *header], rows)
 
 

@@ -1,5 +1,7 @@
 """Both engines, held to the closed-form Kalman filter, to stock filterpy and to each other."""
 
+from typing import ClassVar
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,7 +10,7 @@ from scipy.linalg import expm
 
 import shmkit
 from shmkit import Case
-from shmkit.contracts import WINDOW, Belief, Sample, SigmaPoints
+from shmkit.contracts import WINDOW, Belief, LinearSystem, Parameter, Sample, SigmaPoints, Structure
 from shmkit.estimation import Model
 from shmkit.plugins.registry import installed
 from shmkit.plugins.selection import select
@@ -266,6 +268,28 @@ def tower(storeys, **sections):
     return {"structure": structure, "ground": {"column": "ground"}, "sensors": sensors} | sections
 
 
+class Maxwell(Structure):
+    """One mass on a spring, beside a spring and dashpot in series: linear, with three states."""
+
+    dofs: ClassVar = ("floor_1",)
+    extra_states: ClassVar = ("stretch",)
+    parameters: ClassVar = (Parameter("storey_1", "stiffness", 100.0, "N/m"),)
+    mass_matrix: ClassVar = np.ones((1, 1))
+    linear_system: ClassVar = LinearSystem(
+        np.array([[0, 1, 0], [0, 0, -20.0], [0, 1, -5]]),
+        -np.eye(3, 1, -1),
+        np.eye(1, 3),
+        np.array([0]),
+    )
+
+    def derivative(self, states, parameters):
+        system = self.linear_system
+        return system.fixed @ states + system.left @ (parameters * states[0])
+
+    def stiffness_matrix(self, parameters):
+        return parameters.T[:, :, None]
+
+
 COUPLED = {
     "type": "matrices",
     "labels": ["floor_1", "floor_2"],
@@ -289,6 +313,7 @@ MODELS = {
         1, sensors=[{"column": f"a{index}", "floor": 1} for index in range(17)]
     ),
     "force alone": FRAME | {"ground": None},
+    "extra state": tower(1, structure=Maxwell(), discretizer="exact"),
     "full matrices": FRAME | {"structure": COUPLED},
 }
 
