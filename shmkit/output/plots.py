@@ -32,7 +32,7 @@ def plot(result: xr.Dataset, *, truth: xr.Dataset | None = None) -> Figure:
     with styled():
         figure = new_figure(9, sum(heights) + 1.2)
         top, *middle, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-        title = textwrap.wrap(summary.headline, 105, max_lines=2, placeholder=" …")
+        title = textwrap.wrap(summary.headline, 105, max_lines=3, placeholder=" …")
         figure.suptitle(
             "\n".join(plain(line, 120) for line in title), x=0.01, ha="left", weight="bold", size=10
         )

@@ -1,6 +1,6 @@
 """Stiffness after the shaking against stiffness before it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -109,6 +109,9 @@ class Comparison:
         Whether the record ends in a much stronger response than there was before.
     unseen : float
         The relative loss of a typical element that the shaking was too weak to show.
+    worsening : float
+        How many times larger the predictions' errors were after the last event than before the
+        first, against what the filter expected. Well above 1, a change was missed or misplaced.
     overall : OverallChange
     elements : tuple of ElementChange
     """
@@ -125,6 +128,7 @@ class Comparison:
         self.unseen = float(np.median(self._visible))
         spread = result["stiffness_std"].values[[before, -1]] / self._stiffness[[before, -1]]
         self._statistical = np.hypot(*spread) * self._overconfidence()
+        self.worsening = self._worsening()
         self.overall = self._overall()
         self.elements = self._elements()
 
@@ -133,6 +137,21 @@ class Comparison:
         ratios = np.abs(self._result["innovation"].values / self._result["innovation_std"].values)
         ratios = ratios[np.isfinite(ratios)]
         return max(1.4826 * float(np.median(ratios)), 1.0) if len(ratios) else 1.0
+
+    def _worsening(self) -> float:
+        result, shaking = self._result, self._shaking
+        squares = (result["innovation"].values / result["innovation_std"].values) ** 2
+        squares[result["fault"].values[:, -squares.shape[1] :] != 0] = np.nan
+        last = shaking.row_before(result["event_time"].values.max(initial=-np.inf))
+        after = slice(max(last + 2, shaking.row_at(0.5)), None)
+
+        def size(rows: slice) -> float:
+            """Return the RMS, weighted by the response, in which a wrong stiffness shows."""
+            weights = np.isfinite(squares[rows]) * shaking.level[rows, None] ** 2
+            mean = np.nansum(squares[rows] * weights) / weights.sum()
+            return float(np.sqrt(np.fmax(mean, 1.0)))
+
+        return size(after) / size(slice(self.baseline.row + 1))
 
     def _widened(self, statistical: Array, effect: float) -> Array:
         excess = np.sqrt(max(self.model_error**2 - IDEAL_ERROR**2, 0))
@@ -203,7 +222,14 @@ class Comparison:
                     float(peaks[index]),
                 )
             )
-        return tuple(elements)
+        # An element has not recovered if a neighbour's loss may really be its own.
+        lost = {element.element for element in elements if element.state == "lost"}
+        return tuple(
+            replace(element, state="unchanged")
+            if element.state == "recovered" and lost.intersection(element.confused_with)
+            else element
+            for element in elements
+        )
 
     def _state(self, change: float, spread: float, reported: Array) -> State:
         if abs(change) > _SURE * spread:
@@ -214,10 +240,13 @@ class Comparison:
             return "possibly lost"
         if not len(reported):
             return "unchanged"
-        remains = change < np.log1p(max(reported.min(), -0.99)) / 2
+        size = np.log1p(max(reported.min(), -0.99))
+        remains = change < size / 2
         if credible and remains:
             return "possibly lost"
-        return "unchanged" if remains else "recovered"
+        # It has recovered only if the interval rules out the loss that was reported.
+        ruled_out = change - _INTERVAL * spread > size
+        return "recovered" if ruled_out and not remains else "unchanged"
 
     def _alike(self, names: list[str]) -> dict[str, set[str]]:
         result = self._result

@@ -57,7 +57,7 @@ class Summary:
         Why it cannot tell: "misfit", "diverged", "unverified", "weak shaking", "imprecise" or
         "no test".
     headline : str
-        The verdict in a sentence.
+        The verdict in a sentence or two.
     details : tuple of str
         The sentences that follow it.
     elements : tuple of ElementChange

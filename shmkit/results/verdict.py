@@ -11,6 +11,7 @@ Verdict = Literal["loss", "possible loss", "no loss", "cannot tell"]
 
 _WEAK = 0.3  # a record in which such a loss could go unseen shows nothing
 _BLIND = 0.5  # an element in which such a loss could go unseen has not been tested
+_WORSE = 2.0  # times the earlier prediction error
 _MOST_NAMED = 2
 
 
@@ -53,6 +54,11 @@ def decide(
             more.append(
                 f"The strategy {strategy!r} does not test for changes, so its estimates may lag: "
                 "the loss may be larger, or elsewhere."
+            )
+        elif comparison.worsening > _WORSE:
+            more.append(
+                f"The predictions stayed {comparison.worsening:.0f} times worse than before, so "
+                "the place or the size may be wrong."
             )
         if others := [*possible, *unverified]:
             more.append(f"A loss is also possible in {_names(others)}.")
@@ -116,6 +122,12 @@ def _without_loss(
         headline = "Cannot tell: the estimates are too uncertain to rule out a loss."
         text = f"An overall loss of {percent(overall.visible)} could have gone unseen."
         return "cannot tell", "imprecise", headline, [text, *details]
+    if comparison.worsening > _WORSE:
+        headline = (
+            f"A loss is possible, but not proven: the predictions grew {comparison.worsening:.0f} "
+            "times worse, and no event explains it."
+        )
+        return "possible loss", None, headline, details
     if overall.interval[1] < 0 and overall.change < -overall.visible / 2 and comparison.model_error:
         headline = f"A loss is possible, but not proven: {_amount(overall)} overall."
         return "possible loss", None, headline, details
@@ -130,8 +142,9 @@ def _without_loss(
         reaches.append(f"{percent(max(seen))} in any {'other' if blind else 'one'} {noun}")
     if comparison.model_error or not seen:
         reaches.append(f"{percent(overall.visible)} overall")
-    text = f"The strong shaking would have shown a loss of about {listed(reaches, 'or')}."
-    return "no loss", None, f"{headline}.", [text, *details]
+    # The limit belongs to the headline, which is often all that is passed on.
+    limit = f"The strong shaking would have shown a loss of about {listed(reaches, 'or')}."
+    return "no loss", None, f"{headline}. {limit}", details
 
 
 def _names(elements: Sequence[ElementChange]) -> str:

@@ -74,4 +74,4 @@ def state(name: str) -> str:
 
 def glued(text: str, space: str) -> str:
     """Put `space` between each number and its unit, so that no line breaks there."""
-    return re.sub(r"(?<=\d) (?=%|s\b|Hz)|(?<=storey) (?=\d)", space, text)
+    return re.sub(r"(?<=\d) (?=%|s\b|Hz)|(?<=storey) (?=\d)| (?== -1)|(?<==) (?=-1)", space, text)

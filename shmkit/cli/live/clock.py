@@ -63,7 +63,7 @@ class Clock:
     def __init__(self, dt: float, longest_gap: int, state: dict[str, Any]) -> None:
         self._dt, self._longest_gap, self._state = dt, longest_gap, state
         if not state:
-            state.update(count=0, last=None, highest=None, held=[], marks=[], anchors=[])
+            state.update(count=0, last=None, highest=None, held=[], marks=[], anchors=[], spans=[])
             state.update(repeating=False, set_back=False, seeking=False, skipped=None)
 
     def time_of(self, sample: float) -> float:
@@ -154,7 +154,11 @@ class Clock:
         missing = round(min(self._stride(first), 1e18)) - 1 if state["count"] else 0
         if state["count"] and self._stride(first) < 0.5:
             verdicts = self._verdicts()
-            if not verdicts or any(verdicts):
+            # Only a time that has been seen can be repeated, though a replay may fill in gaps.
+            seen = state["repeating"] or any(
+                start - self._dt <= first <= end + self._dt for start, end in state["spans"]
+            )
+            if any(verdicts) or (seen and not verdicts):
                 yield from self._drop_held(repeated=True)
                 return
             state["set_back"], missing = True, self._longest_gap
@@ -192,6 +196,10 @@ class Clock:
         index = state["count"]
         if not state["anchors"] or abs(self.time_of(index) - time) > self._dt / 2:
             state["anchors"] = [*state["anchors"][-_MOST_ANCHORS:], [index, time]]
+        if index and 0 < self._stride(time) <= _SMALL_GAP + 1:
+            state["spans"][-1][1] = time
+        else:
+            state["spans"] = [*state["spans"][-_MOST_ANCHORS:], [time, time]]
         state["marks"].append([index, time, _checksum(values)])
         if index % _RECENT_MARKS == 0:
             state["marks"] = [mark for mark in state["marks"] if _is_kept(mark[0], index)]
