@@ -8,13 +8,14 @@ import xarray as xr
 
 from shmkit.contracts import Array
 from shmkit.results.baseline import STRONG, find_baseline
-from shmkit.results.shaking import IDEAL_ERROR, Shaking, moving_mean
+from shmkit.results.shaking import IDEAL_ERROR, Shaking, moving_mean, weighted_median
 
 State = Literal[
     "lost", "possibly lost", "recovered", "stiffer", "unchanged", "unverified", "unknown"
 ]
 
 _SURE, _LIKELY, _INTERVAL = 3.0, 2.0, 1.96  # standard deviations
+_VISIBLE = _SURE + _LIKELY  # a loss of this size nearly always comes out as sure
 # The deviation of a change per unit of model error, which mostly moves stiffness between elements
 # and leaves the first mode alone.
 _ELEMENT_EFFECT, _OVERALL_EFFECT = 2.0, 0.5
@@ -142,14 +143,14 @@ class Comparison:
         result, shaking = self._result, self._shaking
         squares = (result["innovation"].values / result["innovation_std"].values) ** 2
         squares[result["fault"].values[:, -squares.shape[1] :] != 0] = np.nan
+        means = np.nansum(squares, axis=1) / np.maximum(np.isfinite(squares).sum(axis=1), 1)
+        surprise = moving_mean(means, max(shaking.period // 4, 1))
         last = shaking.row_before(result["event_time"].values.max(initial=-np.inf))
         after = slice(max(last + 2, shaking.row_at(0.5)), None)
 
         def size(rows: slice) -> float:
-            """Return the RMS, weighted by the response, in which a wrong stiffness shows."""
-            weights = np.isfinite(squares[rows]) * shaking.level[rows, None] ** 2
-            mean = np.nansum(squares[rows] * weights) / weights.sum()
-            return float(np.sqrt(np.fmax(mean, 1.0)))
+            """Return the RMS that lasts, weighted by the response in which a wrong value shows."""
+            return float(np.sqrt(max(weighted_median(surprise[rows], shaking.level[rows] ** 2), 1)))
 
         return size(after) / size(slice(self.baseline.row + 1))
 
@@ -179,7 +180,7 @@ class Comparison:
             float(frequency[before]),
             float(frequency[-1]),
             *_relative(change, spread),
-            float(np.clip(max(-np.expm1(-_SURE * spread), self._visible.min()), 0, 1)),
+            float(np.clip(max(-np.expm1(-_VISIBLE * spread), self._visible.min()), 0, 1)),
             float(np.expm1(smooth[row])) if dips else None,
             float(self._time[before + max(row - span // 2, 0)]) if dips else None,
         )
@@ -187,11 +188,8 @@ class Comparison:
     def _elements(self) -> tuple[ElementChange, ...]:
         result, baseline = self._result, self.baseline
         names = [str(name) for name in result["element"].values]
-        spreads, visible = self._widened(self._statistical, _ELEMENT_EFFECT), self._visible
-        # With a threshold and an exact model, the strategy needs no precise "before" to see a loss.
-        if self.model_error or not np.isfinite(result["threshold"].values).any():
-            visible = np.maximum(visible, -np.expm1(-_SURE * spreads))
-        visible = np.clip(visible, _SURE * _LEAST_STD, 1.0)
+        spreads = self._widened(self._statistical, _ELEMENT_EFFECT)
+        visible = np.clip(-np.expm1(-_VISIBLE * spreads), self._visible, None).clip(max=1)
         alike = self._alike(names)
         peaks = np.abs(result["drift"].values).max(axis=0)
         sizes, onsets = result["event_change"].values, result["event_onset"].values

@@ -21,6 +21,15 @@ def moving_mean(values: Array, count: int) -> Array:
     return mean
 
 
+def weighted_median(values: Array, weights: Array) -> float:
+    """Return the value with half of the weight on either side; zero if there are none."""
+    if not len(values):
+        return 0.0
+    order = np.argsort(values)
+    sums = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(sums, sums[-1] / 2)]])
+
+
 class Shaking:
     """The response over time.
 
@@ -58,9 +67,7 @@ class Shaking:
         self.shares = energy / energy.sum() if known else np.full(len(energy), 1 / len(energy))
         self.spread = np.abs(result["stiffness_std"].values / stiffness)
         # Weighted by the response, because only shaking tells anything about the model.
-        errors = np.nan_to_num(result["model_error"].values)
-        order = np.argsort(errors)
-        typical = float(errors[order][np.searchsorted(np.cumsum(power[order]), power.sum() / 2)])
+        typical = weighted_median(np.nan_to_num(result["model_error"].values), power)
         self.model_error = typical if typical > IDEAL_ERROR else 0.0
         self._time = result["time"].values
         evidence = _evidence(result, places, self.shares)

@@ -125,7 +125,7 @@ class Summary:
                 wording.spoken(element.element),
                 wording.quantity(element.before, "N/m"),
                 wording.quantity(element.after, "N/m"),
-                wording.percent(element.change, signed=True),
+                wording.percent(element.change, signed=True, within=element.interval),
                 wording.span(element.interval),
                 wording.state(element.state),
             )

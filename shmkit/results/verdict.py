@@ -152,8 +152,8 @@ def _names(elements: Sequence[ElementChange]) -> str:
 
 
 def _amount(loss: ElementChange | OverallChange) -> str:
-    low, high = loss.interval
-    return f"{percent(-loss.change)} (95 % interval {number(-high)} to {percent(-low)})"
+    size, most, least = (number(-x, within=loss.interval) for x in (loss.change, *loss.interval))
+    return f"{size} % (95 % interval {least} to {most} %)"
 
 
 def _loss(element: ElementChange, verb: str, named: Sequence[ElementChange]) -> str:
@@ -164,10 +164,9 @@ def _loss(element: ElementChange, verb: str, named: Sequence[ElementChange]) -> 
 
 
 def _first_mode(overall: OverallChange) -> list[str]:
-    text = (
-        f"The first mode went from {overall.frequency_before:#.3g} Hz to "
-        f"{overall.frequency_after:#.3g} Hz."
-    )
+    before, after = f"{overall.frequency_before:#.3g} Hz", f"{overall.frequency_after:#.3g} Hz"
+    course = f"ended at {after}, as before" if before == after else f"went from {before} to {after}"
+    text = f"The first mode {course}."
     if overall.deepest is None:
         return [text]
     outcome = "part of that" if overall.interval[1] < 0 else "that"

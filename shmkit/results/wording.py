@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
+Interval = tuple[float, float]
+
 _NUMBERED = re.compile(r"(storey|floor|tmd)_(\d+)")
 
 
@@ -28,23 +30,24 @@ def places(labels: Sequence[str], word: str = "and") -> str:
     return listed([spoken(label) for label in labels], word)
 
 
-def number(share: float, *, signed: bool = False) -> str:
-    """Return a share in per cent, with a decimal only where it matters, and without the sign %."""
+def number(share: float, *, signed: bool = False, within: Interval | None = None) -> str:
+    """Return a share in per cent, with a decimal if its interval, or else itself, is small."""
     value = 100 * share
-    digits = 1 if abs(value) < 19.95 else 0
+    digits = int(within[1] - within[0] < 0.1 if within else abs(value) < 19.95)
     text = f"{abs(value):.{digits}f}"
     sign = "−" if value < 0 else "+" * signed
     return sign + text if float(text) else text
 
 
-def percent(share: float, *, signed: bool = False) -> str:
+def percent(share: float, *, signed: bool = False, within: Interval | None = None) -> str:
     """Return a share such as 0.097 as "9.7 %"."""
-    return f"{number(share, signed=signed)} %"
+    return f"{number(share, signed=signed, within=within)} %"
 
 
-def span(interval: tuple[float, float]) -> str:
+def span(interval: Interval) -> str:
     """Return an interval of changes, such as "−10.3 to −9.1 %"."""
-    return f"{number(interval[0], signed=True)} to {percent(interval[1], signed=True)}"
+    low, high = (number(end, signed=True, within=interval) for end in interval)
+    return f"{low} to {high} %"
 
 
 def counted(count: int, noun: str) -> str:
@@ -64,7 +67,9 @@ def give_or_take(change: float, deviation: float) -> str:
     """Return a change with the half-width of its 95 % interval, such as "−10.5 ± 1.3 %"."""
     if not math.isfinite(change + deviation):
         return percent(change, signed=True) if math.isfinite(change) else "unknown"
-    return f"{number(change, signed=True)} ± {percent(1.96 * deviation)}"
+    reach = 1.96 * deviation
+    within = (-reach, reach)
+    return f"{number(change, signed=True, within=within)} ± {percent(reach, within=within)}"
 
 
 def state(name: str) -> str:

@@ -80,7 +80,7 @@ def test_a_sensor_that_dies_is_no_misfit():
 def test_an_early_divergence_is_explained_from_the_whole_record():
     case = paper({"sensors.quantity": "acceleration", "excitation.duration": 50})
     record = readings(case)
-    with pytest.raises(shmkit.DivergenceError, match="'floor_2' is about .* too large") as caught:
+    with pytest.raises(shmkit.DivergenceError, match=r"'floor_2' is about .* too large") as caught:
         shmkit.identify(case, record.assign(floor_2=100 * record.floor_2))
     assert caught.value.result.sizes["time"] < 200
     assert caught.value.result.attrs["divergence"] == str(caught.value)
