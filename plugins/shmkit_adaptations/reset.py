@@ -18,7 +18,7 @@ class CovarianceReset(TriggeredAdaptation):
     """On a trigger, raise the variance of the one stiffness that best explains the sample."""
 
     adapt_covariance: PositiveFloat | None = None
-    """P_adapt, in units of [filter] stiffness_scale squared; (9 % of the stiffness)² if left out."""
+    """P_adapt, in units of stiffness_scale squared; (9 % of the stiffness)² if left out."""
 
     def localize(self, step: Step, ukf: Filter, cut: float) -> Verdict:
         """Try each element with its variance raised and `cut` taken off; keep the best, uncut."""

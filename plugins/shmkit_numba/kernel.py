@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shmkit.contracts import Array, Belief, Kernel, Linearization, Sample, Step, Stretch
+from shmkit.contracts import Array, Belief, Kernel, Linearization, Sample, Samples, Step, Stretch
 from shmkit_numba import steps
 from shmkit_numba.plan import Plan
 
@@ -47,7 +47,7 @@ class NumbaKernel(Kernel):
             partial(self._linearize, given),
         )
 
-    def run(self, belief: Belief, samples: Sample, process: Array, sensor: Array) -> Stretch:
+    def run(self, belief: Belief, samples: Samples, process: Array, sensor: Array) -> Stretch:
         """Take all the steps in one compiled call."""
         rows, covariance, _ = self._run(belief, samples.inputs, samples.readings, process, sensor)
         mean, variance, innovation, innovation_variance = (rows[:, part] for part in self._parts)

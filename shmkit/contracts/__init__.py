@@ -8,7 +8,16 @@ from shmkit.contracts.excitation import Excitation, RecordedExcitation
 from shmkit.contracts.reader import Reader, Trace
 from shmkit.contracts.showcase import Progress, Showcase
 from shmkit.contracts.structure import LinearStructure, LinearSystem, Modes, Parameter, Structure
-from shmkit.contracts.values import Belief, Event, Linearization, Sample, Step, Stretch, Verdict
+from shmkit.contracts.values import (
+    Belief,
+    Event,
+    Linearization,
+    Sample,
+    Samples,
+    Step,
+    Stretch,
+    Verdict,
+)
 
 __all__ = [
     "WINDOW",
@@ -33,6 +42,7 @@ __all__ = [
     "Reader",
     "RecordedExcitation",
     "Sample",
+    "Samples",
     "Series",
     "Showcase",
     "SigmaPoints",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from shmkit.contracts.base import Array, Plugin
-from shmkit.contracts.values import Belief, Sample, Step, Stretch
+from shmkit.contracts.values import Belief, Sample, Samples, Step, Stretch
 
 if TYPE_CHECKING:
     from shmkit.estimation.model import Model
@@ -50,11 +50,11 @@ class Kernel(ABC):
             If a covariance is not positive definite.
         """
 
-    def run(self, belief: Belief, samples: Sample, process: Array, sensor: Array) -> Stretch:
+    def run(self, belief: Belief, samples: Samples, process: Array, sensor: Array) -> Stretch:
         """Take a `step` for each row of `samples`, with constant noise."""
         rows = []
         for fields in zip(*map(np.asarray, samples), strict=True):
-            step = self.step(belief, Sample(*fields), process, sensor)
+            step = self.step(belief, samples.row(index), process, sensor)
             belief = step.after
             rows.append(
                 (

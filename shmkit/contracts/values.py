@@ -51,7 +51,7 @@ class Belief(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """The data of one step. With a leading axis on every field, it holds a run of steps.
+    """The data of one step.
 
     Attributes
     ----------
@@ -72,6 +72,23 @@ class Sample(NamedTuple):
     readings: Array
     input_doubt: Array
     power: Array
+
+
+class Samples(NamedTuple):
+    """The data of consecutive steps: the fields of `Sample`, each with a leading axis."""
+
+    time: Array
+    inputs: Array
+    readings: Array
+    input_doubt: Array
+    power: Array
+
+    def row(self, index: int) -> Sample:
+        """Return one step's data."""
+        time, inputs, readings, doubt, power = self
+        return Sample(
+            float(time[index]), inputs[index], readings[index], doubt[index], power[index]
+        )
 
 
 class Linearization(NamedTuple):

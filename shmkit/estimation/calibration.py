@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shmkit.cases.case import Case
 from shmkit.contracts import Array
@@ -32,7 +33,7 @@ class Calibration(NamedTuple):
     noise: Array
     offset: Array
     offset_std: Array
-    restless: Array
+    restless: NDArray[np.bool_]
     shaking: float
 
 
@@ -61,10 +62,8 @@ def calibrate(case: Case, values: Array, dt: float, omega: float) -> Calibration
     """
     factors = acceleration_factors(case, omega)
     level, spread, seen = np.array([_describe(column) for column in values.T]).T
-    usable = seen > 0
-    typical = np.median((seen * factors)[usable]) if usable.any() else _QUIETEST
     given = np.array([channel.noise or np.nan for channel in case.channels])
-    noise = np.where(np.isnan(given), np.where(usable, seen, typical / factors), given)
+    noise = _noise(case, given, seen, spread, factors)
 
     # A window shorter than the first period shows only part of the swing.
     hidden = max(1.0, 12 / (omega * dt * max(len(values), 2)) ** 2)
@@ -76,6 +75,24 @@ def calibrate(case: Case, values: Array, dt: float, omega: float) -> Calibration
     repeats = (np.diff(values, axis=0) == 0).sum(axis=0)
     restless = ~np.isnan(given) | (repeats < len(values) / 4)
     return Calibration(noise, offset, offset_std, restless, shaking)
+
+
+def _noise(case: Case, given: Array, seen: Array, spread: Array, factors: Array) -> Array:
+    """Choose each channel's noise from the given one and the one seen in its differences."""
+    is_sensor = np.arange(len(given)) >= len(case.inputs)
+    witnesses = is_sensor & (seen > 0)
+    typical = np.median((seen * factors)[witnesses]) if witnesses.any() else _QUIETEST
+    seen = np.where(seen > 0, seen, typical / factors)
+    # A response is smooth, so it is noise only if it is as rough as noise. A broadband input is
+    # always that rough, so it is judged by the sensors.
+    at_rest = witnesses & (spread < 1.5 * seen)
+    if not at_rest.any() or (at_rest != witnesses).any():
+        seen = np.where(is_sensor, seen, np.minimum(seen, typical / factors))
+    noise: Array = np.where(np.isnan(given), seen, given)
+    excess = (seen / noise)[at_rest]
+    if len(excess) and np.median(excess) > 1.5 and not case.filter.is_papers:
+        noise = np.clip(seen, noise, np.median(excess) * noise)
+    return noise
 
 
 def _describe(column: Array) -> tuple[float, float, float]:

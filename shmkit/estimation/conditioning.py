@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from shmkit.cases.case import Case
-from shmkit.contracts import WINDOW, Array, Sample
+from shmkit.contracts import WINDOW, Array, Samples
 from shmkit.estimation import screening
 from shmkit.estimation.calibration import Calibration, acceleration_factors
 from shmkit.estimation.screening import Fault
@@ -20,7 +20,7 @@ _GAP_CORRELATION = 10.0
 class Rows(NamedTuple):
     """Samples that are ready for the filter, with what the result records about them."""
 
-    samples: Sample
+    samples: Samples
     values: Array
     faults: NDArray[np.int8]
     known_at: Array
@@ -58,9 +58,13 @@ class Conditioner:
         self._screened = np.array([channel.quantity != "force" for channel in case.channels])
         period = float(np.clip(2 * np.pi / (omega * dt), 16, 1024))
         self._power_rate, self._level_rate = 2 / period, 0.05 / period
-        self._history = screening.history_needed(round(period / 2))
+        self._history = screening.history_needed(period)
         self._screen_delay = screening.LOOKAHEAD * self._screens
         self._lookahead = case.discretizer.lookahead
+        # How much of each input sample's doubt a step feels; the newest also acts directly.
+        reach = case.discretizer.input_weights(np.array(0.5)) ** 2
+        reach[WINDOW.index(1)] = reach.max()
+        self._reach = (reach / reach.max())[:, None]
         self.delay = self._screen_delay + self._lookahead
 
         width = len(case.channels)
@@ -68,6 +72,7 @@ class Conditioner:
             "times": np.empty(0),
             "raw": np.full((self._history, width), np.nan),
             "extremes": np.full((2, width), -np.inf),
+            "silent": np.zeros(width, dtype=bool),
             "level": np.array([np.zeros(width), np.ones(width)]),
             "power": np.array([calibration.offset_std**2, np.ones(width)]),
             "last_input": calibration.offset[: self._inputs],
@@ -108,11 +113,11 @@ class Conditioner:
         )
         known = WINDOW.index(1) + self._lookahead + 1
         value[:, known:] = value[:, known - 1 : known]
-        doubt = doubt[:, len(WINDOW) - known : known].max(axis=1)
+        doubt = (doubt * self._reach).max(axis=1)
         if self._screens:
             doubt += self._interpolation_error(value)
         raw, clean, _, power, faults = screened[1 - WINDOW[0] :][:count].swapaxes(0, 1)
-        samples = Sample(times, value, clean[:, inputs:].copy(), doubt, power[:, inputs:].copy())
+        samples = Samples(times, value, clean[:, inputs:].copy(), doubt, power[:, inputs:].copy())
         return Rows(samples, raw, faults.astype(np.int8), known_at)
 
     def _interpolation_error(self, inputs: Array) -> Array:
@@ -144,9 +149,10 @@ class Conditioner:
 
     def _find_faults(self, raw: Array, faults: NDArray[np.int_]) -> Array:
         noise, start = self._calibration.noise, self._history
-        spike = screening.spikes(raw, start, noise) * self._screened
+        spike: Array = screening.spikes(raw, start, noise) * self._screened
         faults[spike != 0] = Fault.SPIKE
-        stuck, silent = screening.dead(raw, start, noise, self._is_sensor)
+        stuck, silent = screening.dead(raw, start, noise, self._is_sensor, self.state["silent"])
+        self.state["silent"] = silent[-1].copy()
         stuck &= self._is_sensor | self._calibration.restless
         faults[(stuck | silent) & self._screened & (faults == Fault.NONE)] = Fault.DEAD
         extremes = self.state["extremes"].copy()

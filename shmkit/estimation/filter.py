@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from shmkit.cases.case import Case
-from shmkit.contracts import Array, Belief, Sample, SigmaPoints, Step, Stretch
+from shmkit.contracts import Array, Belief, Sample, Samples, SigmaPoints, Step, Stretch
 from shmkit.errors import InputError
 from shmkit.estimation.calibration import Calibration
 from shmkit.estimation.learning import LearnedNoise
@@ -69,7 +69,7 @@ class Filter:
             raise np.linalg.LinAlgError("the innovation is not finite")
         return self.noise.learn(step, sensor)
 
-    def run(self, belief: Belief, samples: Sample) -> Stretch | None:
+    def run(self, belief: Belief, samples: Samples) -> Stretch | None:
         """Take a run of steps in one call, or return None if the noise varies along it."""
         if not isinstance(self.noise, GivenNoise) or samples.input_doubt.any():
             return None

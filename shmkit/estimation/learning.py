@@ -11,19 +11,20 @@ from shmkit.estimation.calibration import Calibration, acceleration_factors
 from shmkit.estimation.model import Model
 from shmkit.estimation.noise import Noise
 
-import os
-def _t(name, value): return float(os.environ.get(name, value))
-
 _LEVELS = np.geomspace(2e-5, 1.0, 32) ** 2  # the candidates for the squared model error
 _LOG_LEVELS = np.log(_LEVELS)
 _TYPICAL_LEVEL = 0.05**2
 _SURPRISE = 9.0  # squared standard deviations; anything beyond is for the strategy to explain
 _MEMORY = 400  # samples
-_DRIFT = _t("DR", 0.3)  # of a parameter in one period, per unit of proven model error
-_PROOF = _t("PR", 10.0)  # the log likelihood ratio that rules a candidate out
-_SILENT, _CLEAR = _t("SI", 3.0), _t("CL", 20.0)  # the sensors' power over their noise's
+_DRIFT = 0.3  # of a parameter in one period, per unit of proven model error
+_PROOF = 10.0  # the log likelihood ratio that rules a candidate out
+_SILENT, _CLEAR = 3.0, 20.0  # the sensors' power over their noise's
 _PULL_INTERVAL = 256  # samples between updates of the noise's pull
-_SCALARS = 4
+_NOISIER = 1.3  # how far a learned variance strays above a correctly given one
+_DISFAVOUR = 100.0  # the most by which a candidate's log-likelihood may lag
+_SETTLING = 16  # samples over which the start's allowance fades, at least
+_TILT = 0.01  # the share of the model error's variance that an offset gains per radian
+_SCALARS = 5
 
 
 class LearnedNoise(Noise):
@@ -32,11 +33,13 @@ class LearnedNoise(Noise):
     The model error is one number ρ. It adds ``(ρ·response)²`` to each sensor's variance, and a
     random force of that size to each mass. Where the data prove a model error, the parameters
     also wander in proportion, because a real structure's stiffness varies with amplitude. While
-    the response is lost in noise, the parameters are left as they are.
+    the response is lost in noise, the parameters are left as they are. A filter linearized about a
+    wrong guess grows sure too soon, so the first shaking also counts the guess's uncertainty as
+    model error.
 
-    A belief's ``learned`` holds ρ², the part of it that is proven, the number of steps so far and
-    the last one's weight; then each sensor's noise variance, the noise's pull on each parameter,
-    and the log-likelihood of each candidate for ρ.
+    A belief's ``learned`` holds ρ², the part of it that is proven, the number of steps so far, the
+    last one's weight and what is left of the start's allowance. Then come each sensor's noise
+    variance, the noise's pull on each parameter, and the log-likelihood of each candidate for ρ.
     """
 
     def __init__(self, case: Case, model: Model, calibration: Calibration, omega: float) -> None:
@@ -47,9 +50,10 @@ class LearnedNoise(Noise):
         self._variances, self._pull, self._likelihood = map(slice, ends, ends[1:])
         given = np.array([channel.noise is not None for channel in case.channels])
         self._learns_input, self._learns_sensor = np.split(~given, [self._inputs])
-        self._follows = self._learns_input.any() and self._learns_sensor.any()
+        self._follows = self._learns_input & self._learns_sensor.any()
+        self._guides = self._learns_sensor | ~self._learns_sensor.any()
         self._least_variance = self._sensor_variance * np.where(self._learns_sensor, 1e-4, 1.0)
-        self._early = 1.0 * self._learns_sensor
+        self._early = np.where(self._learns_sensor, 1.0, 0.2)
 
         factors = acceleration_factors(case, omega)
         self._quietest = float(np.min(calibration.noise * factors))
@@ -57,12 +61,18 @@ class LearnedNoise(Noise):
         # Half of a sensor's model error goes with its own response, half with the structure's.
         self._blend = 0.5 * (np.identity(sensors) + np.outer(1 / self._pool, self._pool) / sensors)
 
+        stiffness = [model.structure.parameters[i].kind == "stiffness" for i in model.chosen]
+        self._unsettled = float(np.mean(model.prior_std[stiffness] ** 2))
+        self._settling = 1 / max(_SETTLING, 1 / (omega * dt))
+
         masses = np.diag(model.structure.mass_matrix)
         # A rotation has a large inertia and small values; this makes it comparable.
         self._reach = np.minimum(np.sqrt(np.median(masses) / masses), 1.0)
         self._force = np.zeros(model.size)
-        self._force[dofs : 2 * dofs] = _t("FS", 1) * dt / omega * self._reach**2
+        self._force[dofs : 2 * dofs] = dt / omega * self._reach**2
         self._force[2 * dofs : model.motion.stop] = dt / omega**3
+        # A sensor that tilts in strong shaking changes its offset.
+        self._force[model.identified.stop :] = _TILT * omega * dt / factors**2
         self._wander = np.zeros(model.size)
         self._wander[model.identified] = _DRIFT**2 * omega * dt / (2 * np.pi)
         # Without a little noise everywhere, rounding would make the covariance indefinite.
@@ -88,7 +98,8 @@ class LearnedNoise(Noise):
             amplitudes = shapes * shaking / (2 * np.pi * modes.frequency) ** power
             covariance[part, part] = amplitudes @ amplitudes.T
         learned = np.zeros(self._likelihood.stop)
-        learned[0], learned[self._variances] = _TYPICAL_LEVEL, self._sensor_variance
+        learned[0] = learned[4] = self._unsettled
+        learned[self._variances] = self._sensor_variance
         return Belief(mean, covariance, learned)
 
     def covariances(self, belief: Belief, sample: Sample) -> tuple[Array, Array]:
@@ -109,26 +120,33 @@ class LearnedNoise(Noise):
     def learn(self, step: Step, sensor: Array) -> Step:
         """Learn the noise, and keep it from pulling on the parameters."""
         learned = step.before.learned.copy()
-        level, _, count = learned[:3].tolist()
+        level, _, count, _, unsettled = learned[:_SCALARS].tolist()
         variances, power = learned[self._variances], self._blend.dot(step.sample.power)
         own = variances + level * power
         clarity = float(power.dot(self._pool) / variances.dot(self._pool))
         weight = min(max((clarity - _SILENT) / (_CLEAR - _SILENT), 0.0), 1.0)
+        # A record may begin in mid-motion, and then the motion must be known first.
+        weight *= min(count * self._settling / 2, 1.0) ** 2
 
-        surprise = np.minimum(step.innovation**2 / step.innovation_covariance.diagonal(), _SURPRISE)
-        share = power / step.sensor_variance
-        rate = np.maximum(self._early / (count + 10), 1 / _MEMORY) * variances / step.sensor_variance
+        expected = step.innovation_covariance.diagonal()
+        surprise = np.minimum(step.innovation**2 / expected, _SURPRISE)
+        # Innovations that are mostly the belief's own uncertainty say little about the model.
+        share = power / np.maximum(step.sensor_variance, expected / 2)
+        rate = (
+            np.maximum(self._early / (count + 10), 1 / _MEMORY) * variances / step.sensor_variance
+        )
         if math.isnan(surprise.sum()):
             present = ~np.isnan(surprise)
             surprise, share, rate = np.nan_to_num(surprise), share * present, rate * present
-        levels = _weigh_levels(learned[self._likelihood], level, surprise, share, clarity)
-        learned[:_SCALARS] = *levels, count + 1, weight
+        level, proven = _weigh_levels(learned[self._likelihood], level, surprise, share, clarity)
+        unsettled *= 1 - weight * self._settling
+        learned[:_SCALARS] = level + unsettled, proven, count + 1, weight, unsettled
         np.maximum(variances * (1 + rate * (surprise - 1)), self._least_variance, out=variances)
 
         # The first update waits until the gain has forgotten the prior.
         if count % _PULL_INTERVAL == _PULL_INTERVAL // 4:
             inputs = self._input_noise(variances)
-            learned[self._pull] = _t("PU", 1) * noise_pull(self._model, step.after, sensor, inputs, variances)
+            learned[self._pull] = noise_pull(self._model, step.after, sensor, inputs, variances)
         after = self._temper(step, weight, learned)
         return Step(step.before, after, *step[2:5], own, step.nis, step.linearize)
 
@@ -148,11 +166,11 @@ class LearnedNoise(Noise):
         return Belief(mean, covariance, learned)
 
     def _input_noise(self, sensor_variances: Array) -> Array:
-        """Let inputs of unknown noise follow what was learned of the sensors' noise."""
-        if not self._follows:
-            return self._input_variance
-        growth = (sensor_variances / self._sensor_variance)[self._learns_sensor].min()
-        return np.where(self._learns_input, growth, 1.0) * self._input_variance
+        """Let the inputs' noise follow what was learned of the sensors'; a given one only up."""
+        growth = (sensor_variances / self._sensor_variance)[self._guides].min()
+        least = max(growth / _NOISIER, 1.0)
+        variances: Array = np.where(self._follows, growth, least) * self._input_variance
+        return variances
 
     def evidence(self, belief: Belief) -> tuple[float, Array]:
         """Return the weight of the step that led to `belief`, and the noise's pull."""
@@ -178,6 +196,8 @@ def _weigh_levels(
     likelihood *= 1 - activity / _MEMORY
     likelihood -= 0.5 * (surprise / ratios + np.log(ratios)).sum(axis=1)
     likelihood -= likelihood.max()
+    # No level is ruled out for good, so that the filter recovers from a passing misfit.
+    np.maximum(likelihood, -_DISFAVOUR, out=likelihood)
     odds = np.exp(likelihood)
     lowest = _LEVELS[(likelihood > -_PROOF).argmax()]
     return math.exp(odds.dot(_LOG_LEVELS) / odds.sum()), (lowest - _LEVELS[0]) * activity

@@ -16,6 +16,7 @@ LOOKAHEAD = 4
 _SCALE_SAMPLES = 31
 _SPIKE = 8.0  # local standard deviations
 _ACTIVE = 30.0  # noise levels: a signal this large is unmistakably motion
+_STILL = 8.0  # noise levels from the lowest to the highest reading
 
 
 class Fault(IntEnum):
@@ -29,9 +30,9 @@ class Fault(IntEnum):
     INCONSISTENT = 5
 
 
-def history_needed(half_period: int) -> int:
-    """Return how many earlier samples the tests need, given half the first period in samples."""
-    return max(_SCALE_SAMPLES + 5, half_period)
+def history_needed(period: float) -> int:
+    """Return how many earlier samples the tests need, given the first period in samples."""
+    return round(min(max(period, 2 * _SCALE_SAMPLES), 512))
 
 
 def spikes(values: Array, start: int, noise: Array) -> Array:
@@ -51,9 +52,9 @@ def spikes(values: Array, start: int, noise: Array) -> Array:
     residual[2:-2] = np.diff(values, 4, axis=0) / 6
     stop = len(values) - LOOKAHEAD
     size = residual[start:stop]
-    left = np.abs(residual[start - 1 : stop - 1] + size * 2 / 3)
-    right = np.abs(residual[start + 1 : stop + 1] + size * 2 / 3)
-    shaped = (np.abs(size) > _SPIKE * noise) & (np.fmax(left, right) < 0.35 * np.abs(size))
+    traces = {-1: -2 / 3, 1: -2 / 3, 2: 1 / 6}
+    rest = [np.abs(residual[start + k : stop + k] - share * size) for k, share in traces.items()]
+    shaped = (np.abs(size) > _SPIKE * noise) & (np.fmax.reduce(rest) < 0.35 * np.abs(size))
     found = np.zeros_like(size)
     for row, channel in zip(*np.nonzero(shaped), strict=True):
         end = start + row - 2
@@ -86,32 +87,47 @@ def clipped(values: Array, start: int, extreme: Array, noise: Array) -> tuple[Ma
     highest = np.fmax.accumulate(np.vstack([extreme, now]), axis=0)
     repeated = (now == highest[:-1]) | ((now == highest[1:]) & (now == following))
     passed_soon = np.fmax.reduce(sliding_window_view(values[start:], LOOKAHEAD + 1, 0), -1) > now
-    return repeated & ~passed_soon & (now > _ACTIVE * noise), highest[-1]
+    return repeated & ~passed_soon & (now > _ACTIVE / 2 * noise), highest[-1]
 
 
-def dead(values: Array, start: int, noise: Array, is_sensor: Mask) -> tuple[Mask, Mask]:
+def dead(
+    values: Array, start: int, noise: Array, is_sensor: Mask, was_dead: Mask
+) -> tuple[Mask, Mask]:
     """Mark channels that stand still while the structure moves.
 
     Parameters
     ----------
     values, start, noise
         As for `spikes`. The `start` samples up to each one are its recent past.
-    is_sensor : ndarray of bool, shape (channels,)
+    is_sensor, was_dead : ndarray of bool, shape (channels,)
+        `was_dead` is the last row of the previous call's `silent`.
 
     Returns
     -------
     stuck : ndarray of bool
-        The reading is one of five or more identical ones.
+        The reading is one of five or more identical ones, while some sensor swings widely.
     silent : ndarray of bool
-        The recent past holds nothing but noise, while most other sensors swing widely.
+        The sensor showed nothing but noise while most others swung widely, and has not moved since.
     """
     stop = len(values) - LOOKAHEAD
-    flat = sliding_window_view(np.diff(values, axis=0) == 0, LOOKAHEAD, 0).all(axis=-1)
+    flat = np.logical_and.reduce(
+        sliding_window_view(np.diff(values, axis=0) == 0, LOOKAHEAD, 0), -1
+    )
     stuck = flat[start:stop] | flat[start - LOOKAHEAD : stop - LOOKAHEAD]
     recent = sliding_window_view(np.ascontiguousarray(values[1:stop].T), start, 1)
-    swing = (np.fmax.reduce(recent, -1) - np.fmin.reduce(recent, -1)).T / noise
-    active = (swing > 2 * _ACTIVE) & is_sensor
+    swing = _range(recent).T / noise
+    # Only the earlier half counts, because shaking takes time to reach the upper floors.
+    active = (2 * _ACTIVE * noise < _range(recent[..., : start // 2]).T) & is_sensor
     others = active.sum(axis=1, keepdims=True) - active
     # The ground may well be still while the building rings, so only sensors can be silent.
-    silent = (swing < 7) & is_sensor & (others > 0) & (2 * others > is_sensor.sum() - 1)
-    return stuck & (active.any(axis=1, keepdims=True)), silent
+    dies = (swing < _STILL) & is_sensor & (2 * others > is_sensor.sum() - 1)
+    revives = swing > 1.5 * _STILL
+    order = np.arange(1, len(swing) + 1)[:, None]
+    death = np.maximum(np.maximum.accumulate(order * dies), 0.5 * was_dead)
+    moving = ((swing > 2 * _ACTIVE) & is_sensor).any(axis=1, keepdims=True)
+    return stuck & moving, death > np.maximum.accumulate(order * revives)
+
+
+def _range(windows: Array) -> Array:
+    spread: Array = np.fmax.reduce(windows, -1) - np.fmin.reduce(windows, -1)
+    return spread

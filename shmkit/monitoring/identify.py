@@ -64,7 +64,7 @@ def identify(
         raise InputError("a record is needed, unless the case is an earlier result")
     if len(time) < 2:
         raise InputError(f"the record has {len(time)} sample; at least 2 are needed")
-    empty = np.isnan(values).all(axis=0)
+    empty = np.logical_and.reduce(np.isnan(values))
     inputs = len(resolved.inputs)
     if empty[:inputs].any() or empty[inputs:].all():
         raise InputError(f"column {resolved.channels[int(empty.argmax())].column!r} has no values")

@@ -8,7 +8,7 @@ from shmkit.contracts import (
     Belief,
     Event,
     Memory,
-    Sample,
+    Samples,
     TriggeredAdaptation,
     Verdict,
 )
@@ -65,7 +65,7 @@ class Loop:
                     reports += self._step(rows, done)
                     done += 1
         except (np.linalg.LinAlgError, OverflowError) as error:
-            raise DivergenceError(self._explain(rows.samples.time[done], error)) from None  # type: ignore[index]
+            raise DivergenceError(self._explain(rows.samples.time[done], error)) from None
         finally:
             self.history.close(rows, done)
         return reports
@@ -83,10 +83,7 @@ class Loop:
         return self._file(verdict, time) if verdict else []
 
     def _step(self, rows: Rows, index: int) -> list[Event]:
-        time, inputs, readings, doubt, power = rows.samples
-        sample = Sample(
-            float(time[index]), inputs[index], readings[index], doubt[index], power[index]
-        )  # type: ignore[index]
+        sample = rows.samples.row(index)
         if self.steps == 0:
             verdict = Verdict()
             innovation = variance = np.full_like(sample.readings, np.nan)
@@ -110,7 +107,7 @@ class Loop:
     def _skim(self, rows: Rows, start: int) -> tuple[int, int]:
         """Try many steps at once; return how many were taken, and how many to take singly."""
         assert isinstance(self._adaptation, TriggeredAdaptation)
-        samples = Sample(*(field[start : start + self._stride] for field in rows.samples))  # type: ignore[index]
+        samples = Samples(*(field[start : start + self._stride] for field in rows.samples))
         count = len(samples.readings)
         try:
             stretch = self.ukf.run(self.belief, samples)

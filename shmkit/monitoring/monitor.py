@@ -85,7 +85,7 @@ class Monitor:
         self._model = Model(self.case, self.dt)
         self._omega = 2 * math.pi * float(self.case.structure.modes().frequency[0])
         self._inherited = None if start is None else inherited(self._model, load_result(start))
-        self._waiting = np.empty((0, 1 + len(self.case.channels)))
+        self._waiting: Array = np.empty((0, 1 + len(self.case.channels)))
         self._ended = ""
         self._running: tuple[Calibration, Conditioner, Loop] | None = None
 
@@ -123,7 +123,7 @@ class Monitor:
         return self.push_table(*chunk_table(self.case, chunk))
 
     def push_table(self, time: Array | None, values: Array) -> list[Event]:
-        """As `push`, for times in s and SI values of shape (rows, channels) that need no scaling."""
+        """As `push`, for times in s and final SI values of shape (rows, channels)."""
         if self._ended:
             raise InputError(f"this monitor takes no more rows: {self._ended}")
         if not len(values):

@@ -58,7 +58,7 @@ class History:
         )
         self._pieces = []
         given = {
-            "time": np.asarray(rows.samples.time),
+            "time": rows.samples.time,
             "inputs": rows.samples.inputs[:, NOW],
             "values": rows.values,
             "faults": rows.faults,

@@ -50,8 +50,6 @@ def load_result(source: StrPath | xr.Dataset) -> xr.Dataset:
             raise InputError(f"{name} is not a NetCDF result of shmkit: {error}") from None
     if result.attrs.get("kind") != "result":
         raise InputError(f"{name} is not a result of shmkit")
-    if result.attrs["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{name} has format version {result.attrs['format_version']}, which needs a newer shmkit"
-        )
+    if (version := result.attrs["format_version"]) > FORMAT_VERSION:
+        raise InputError(f"{name} has format version {version}, which needs a newer shmkit")
     return result

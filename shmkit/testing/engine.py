@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shmkit.contracts import Array, Belief, Kernel, Memory, Sample, SigmaPoints, Step
+from shmkit.contracts import Array, Belief, Kernel, Memory, Sample, Samples, SigmaPoints, Step
 from shmkit.estimation import Filter, Model
 from shmkit.monitoring.identify import identify
 from shmkit.testing.base import PluginChecks, close, must_work, require, untouched
@@ -83,7 +83,7 @@ class EngineChecks(PluginChecks):
     def test_a_run_is_its_steps(self) -> None:
         """The loop takes either, as it suits."""
         for kernel, _, belief, samples, process in self._trials():
-            stacked = Sample(*map(np.array, zip(*samples, strict=True)))  # type: ignore[arg-type]
+            stacked = Samples(*map(np.array, zip(*samples, strict=True)))
             with must_work("run failed"):
                 actual = kernel.run(belief, stacked, process, _SENSOR)
             expected = Kernel.run(kernel, belief, stacked, process, _SENSOR)

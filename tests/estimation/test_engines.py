@@ -10,7 +10,16 @@ from scipy.linalg import expm
 
 import shmkit
 from shmkit import Case
-from shmkit.contracts import WINDOW, Belief, LinearSystem, Parameter, Sample, SigmaPoints, Structure
+from shmkit.contracts import (
+    WINDOW,
+    Belief,
+    LinearSystem,
+    Parameter,
+    Sample,
+    Samples,
+    SigmaPoints,
+    Structure,
+)
 from shmkit.estimation import Model
 from shmkit.plugins.registry import installed
 from shmkit.plugins.selection import select
@@ -102,7 +111,7 @@ def problem(model, steps, deviation=0.02):
     doubt, power = np.zeros((steps, inputs)), np.zeros((steps, sensors))
     return (
         Belief(mean, covariance_of(rng, model.size, deviation)),
-        Sample(DT * np.arange(steps), loads, readings, doubt, power),
+        Samples(DT * np.arange(steps), loads, readings, doubt, power),
         covariance_of(rng, model.size, 1e-3),
         covariance_of(rng, sensors, 0.1),
     )

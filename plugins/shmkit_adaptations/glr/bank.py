@@ -17,10 +17,36 @@ TYPICAL_CHANGE = 0.1
 """The prior deviation of a change's size."""
 
 _PER_OCTAVE = 10  # with ONSETS, gives a window of 320 samples
+_COLOUR_SAMPLES = 300
+_USUAL_BACKGROUND = 1.6  # white innovations seldom take the mean ratio higher
+_USUAL_CORRELATION = 0.1
+
+
+def inflation(colour: tuple[float, float]) -> float:
+    """Return the factor by which coloured innovations overstate the evidence."""
+    correlation, background = colour
+    excess = max(correlation - _USUAL_CORRELATION, 0)
+    return max((1 + excess) / (1 - excess), background / _USUAL_BACKGROUND)
 
 
 class Onset(NamedTuple):
-    """A candidate onset, with all that a rerun from it needs."""
+    """A candidate onset, with all that a rerun from it needs.
+
+    Attributes
+    ----------
+    belief : Belief
+        The one before the first of `samples`.
+    moves : ndarray
+        The rows of that step's transition matrix that belong to the motion.
+    spacing : float
+        How many samples away the neighbouring candidates are.
+    log_likelihood, misfit
+        Of the steps since; the misfit is each sensor's sum of squared standardized innovations.
+    variance : ndarray
+        The innovations' variance at the onset.
+    colour : tuple of float
+        What `inflation` takes.
+    """
 
     time: float
     belief: Belief
@@ -30,6 +56,7 @@ class Onset(NamedTuple):
     log_likelihood: float
     misfit: Array
     variance: Array
+    colour: tuple[float, float]
 
 
 class Bank:
@@ -38,7 +65,8 @@ class Bank:
     A unit change leaves an error in the belief, which the filter's own linearization carries
     forward and which shows in the innovations as a signature ``g``. The sums ``score = Σ gᵀS⁻¹e``
     and ``information = Σ gᵀS⁻¹g`` give the change's likeliest size and its likelihood ratio.
-    Recent onsets are all kept; older ones thin out by halves.
+    Recent onsets are all kept; older ones thin out by halves. The inputs' offsets get signatures
+    too, because a ground sensor that tilts would otherwise look like damage.
 
     Parameters
     ----------
@@ -48,7 +76,7 @@ class Bank:
 
     def __init__(self, state: dict[str, Any], ukf: Filter) -> None:
         self._state, self._ukf = state, ukf
-        self._slots = list(ukf.elements.values())
+        self._elements = len(ukf.elements)
 
     @staticmethod
     def window(ukf: Filter) -> int:
@@ -59,31 +87,36 @@ class Bank:
     @classmethod
     def empty(cls, ukf: Filter) -> dict[str, Any]:
         """Return the state of a bank without candidates."""
-        elements, sensors = len(ukf.elements), len(ukf.feedthrough_variance)
+        offsets = range(ukf.model.size)[ukf.model.input_offsets]
+        slots = np.array([*ukf.elements.values(), *offsets])
         return {
+            "slots": slots,
             "count": 0,
+            "colour": (0.0, 1.0),
+            "whitened": np.zeros(len(ukf.feedthrough_variance)),
+            "inflation": np.ones((ONSETS, 1)),
             "coarsest": cls.window(ukf) // _PER_OCTAVE,
             "born": np.full(ONSETS, -np.inf),
             "rank": np.ones(ONSETS),
             "starts": [None] * ONSETS,
             "samples": [],
-            "errors": np.zeros((ONSETS * elements, ukf.model.size)),
-            "score": np.zeros((ONSETS, elements)),
-            "information": np.zeros((ONSETS, elements, elements)),
+            "errors": np.zeros((ONSETS * len(slots), ukf.model.size)),
+            "score": np.zeros((ONSETS, len(slots))),
+            "information": np.zeros((ONSETS, len(slots), len(slots))),
             "log_likelihood": 0.0,
-            "misfit": np.zeros(sensors),
+            "misfit": np.zeros(len(ukf.feedthrough_variance)),
         }
 
     @property
     def score(self) -> Array:
         """Shape (onsets, elements)."""
-        score: Array = self._state["score"]
+        score: Array = self._state["score"][:, : self._elements]
         return score
 
     @property
     def information(self) -> Array:
         """Shape (onsets, elements, elements)."""
-        information: Array = self._state["information"]
+        information: Array = self._state["information"][:, : self._elements, : self._elements]
         return information
 
     @property
@@ -93,29 +126,12 @@ class Bank:
         return ages
 
     def add(self, step: Step, protected: Any = None) -> None:
-        """Take in a step, which also becomes a candidate in place of one that is not `protected`."""
-        state, elements = self._state, len(self._slots)
+        """Take in a step, which also replaces a candidate that is not `protected`."""
+        state, columns = self._state, len(self._state["slots"])
         transition, sensitivity, gain = step.linearize()
-        expendable = self.ages / state["rank"]
-        if protected is not None:
-            expendable[protected] = 0
-        index = int(expendable.argmax())
-        count = state["count"]
-        state["born"][index] = count
-        state["rank"][index] = min(count & -count or state["coarsest"], state["coarsest"])
-        variance = step.innovation_covariance.diagonal()
-        motion = self._ukf.model.motion
-        moves = transition[motion].copy()
-        state["starts"][index] = (step.before, moves, state["log_likelihood"], state["misfit"], variance)
-        errors = state["errors"]
-        errors[:, motion] = errors.dot(moves.T)
-        fresh = errors[index * elements : (index + 1) * elements]
-        slope = self._ukf.slope(step.before, self._slots)
-        fresh[:] = 0
-        fresh[range(elements), self._slots] = slope
-        # On average a change comes halfway through a step.
-        fresh[:, motion] = 0.5 * (moves[:, self._slots] * slope).T
-        state["score"][index] = state["information"][index] = 0
+        errors, moves = state["errors"], transition[self._ukf.model.motion].copy()
+        errors[:, self._ukf.model.motion] = errors.dot(moves.T)
+        self._nominate(step, moves, protected)
 
         innovation = np.where(step.innovation == step.innovation, step.innovation, 0)
         root = np.linalg.cholesky(step.innovation_covariance)
@@ -123,39 +139,101 @@ class Bank:
         signatures = errors.dot(whiten.dot(sensitivity).T)
         weight, offset = self._ukf.evidence(step)
         if weight:
-            score = signatures.dot(whiten.dot(innovation))
+            whitened = whiten.dot(innovation)
+            score = signatures.dot(whitened)
             score += errors[:, self._ukf.model.identified].dot(offset)
-            state["score"] += weight * score.reshape(ONSETS, elements)
-            each = signatures.reshape(ONSETS, elements, -1)
+            state["score"] += weight * score.reshape(ONSETS, columns)
+            each = signatures.reshape(ONSETS, columns, -1)
             state["information"] += each @ (weight * each.transpose(0, 2, 1))
+            self._judge(whitened, weight)
         errors -= signatures.dot(gain.dot(root).T)
 
         state["log_likelihood"] -= 0.5 * step.nis + float(np.log(root.diagonal()).sum())
-        state["misfit"] = state["misfit"] + innovation**2 / variance
-        state["count"] = count + 1
+        state["misfit"] = state["misfit"] + innovation**2 / step.innovation_covariance.diagonal()
+        state["count"] += 1
         state["samples"].append(step.sample)
-        if count % 64 == 0:
+        if state["count"] % 64 == 0:
             ages = self.ages
             del state["samples"][: -int(ages[np.isfinite(ages)].max())]
 
-    def ratios(self, doubt: float) -> Array:
-        """Return twice the log likelihood ratio, shape (onsets, elements + 1).
+    def _nominate(self, step: Step, moves: Array, protected: Any) -> None:
+        """Make the step a candidate, in place of the one that is oldest for its rank."""
+        state, slots, count = self._state, self._state["slots"], self._state["count"]
+        expendable = self.ages / state["rank"]
+        if protected is not None:
+            expendable[protected] = 0
+        index = int(expendable.argmax())
+        state["born"][index] = count
+        # The rank is the largest power of two that divides the count.
+        state["rank"][index] = min(count & -count or state["coarsest"], state["coarsest"])
+        state["inflation"][index] = inflation(state["colour"])
+        state["score"][index] = state["information"][index] = 0
+        totals = state["log_likelihood"], state["misfit"]
+        variance = step.innovation_covariance.diagonal()
+        state["starts"][index] = (step.before, moves, *totals, variance, state["colour"])
+        errors = state["errors"][index * len(slots) : (index + 1) * len(slots)]
+        slope = self._ukf.slope(step.before, slots)
+        errors[:] = 0
+        errors[np.arange(len(slots)), slots] = slope
+        # On average a change comes halfway through a step.
+        errors[:, self._ukf.model.motion] = 0.5 * (moves[:, slots] * slope).T
 
-        The last column is for all elements changing alike. `doubt` is the variance of the
-        apparent changes that model error causes; no amount of data gets below it.
+    def _judge(self, whitened: Array, weight: float) -> None:
+        """Follow how far the innovations are from white, which overstates all evidence.
+
+        One sign is their correlation from one sample to the next, another a mean likelihood ratio
+        above 1. Only later candidates are affected, so a change cannot hide itself.
+        """
+        state = self._state
+        rate = weight / _COLOUR_SAMPLES
+        power = float(whitened.dot(whitened) + state["whitened"].dot(state["whitened"]))
+        lagged = 2 * float(whitened.dot(state["whitened"])) / power if power else 0.0
+        ratios = state["score"] ** 2 / (state["information"].diagonal(0, 1, 2) + TYPICAL_CHANGE**-2)
+        correlation, background = state["colour"]
+        mean = min(float(ratios[:, : self._elements].mean()), 10 * max(background, 1))
+        state["colour"] = (
+            correlation + rate * (lagged - correlation),
+            background + rate / 2 * (mean - background),
+        )
+        state["whitened"] = whitened
+
+    def ratios(self, doubt: float) -> Array:
+        """Return twice the best log likelihood ratio of each onset.
+
+        The best is over single elements, and over all elements changing alike. `doubt` is the
+        variance of the apparent changes that model error causes; no amount of data gets below it.
         """
         score, information = self.score, self.information
-        scores = np.empty((ONSETS, len(self._slots) + 1))
+        scores = np.empty((ONSETS, self._elements + 1))
         weights = np.empty_like(scores)
         scores[:, :-1], scores[:, -1] = score, score.sum(axis=1)
-        weights[:, :-1], weights[:, -1] = information.diagonal(0, 1, 2), information.sum(axis=(1, 2))
-        ratios: Array = scores**2 / (weights * (1 + doubt * weights) + TYPICAL_CHANGE**-2)
+        weights[:, :-1], weights[:, -1] = (
+            information.diagonal(0, 1, 2),
+            information.sum(axis=(1, 2)),
+        )
+        spread = self._state["inflation"] + doubt * weights
+        ratios: Array = (scores**2 / ((weights + TYPICAL_CHANGE**-2) * spread)).max(axis=1)
         return ratios
+
+    def restarted(self, onset: Onset | None) -> dict[str, Any]:
+        """Return the state of a bank without candidates, to go on from `onset` or from now."""
+        return self.empty(self._ukf) | {"colour": onset.colour if onset else self._state["colour"]}
+
+    def offset_jump(self) -> tuple[int, int, float, float] | None:
+        """Return the likeliest jump in an input's offset: its onset, slot, size and variance."""
+        score = self._state["score"][:, self._elements :]
+        information = self._state["information"].diagonal(0, 1, 2)[:, self._elements :]
+        if not information.any():
+            return None
+        ratios = score**2 / np.where(information > 0, information, np.inf)
+        best = np.unravel_index(ratios.argmax(), ratios.shape)
+        slot = self._state["slots"][self._elements + best[1]]
+        return int(best[0]), int(slot), score[best] / information[best], 1 / information[best]
 
     def onset(self, index: int) -> Onset:
         """Return a candidate, with the log-likelihood and misfit of the steps since."""
         state, ages = self._state, self.ages
-        belief, moves, log_likelihood, misfit, variance = state["starts"][index]
+        belief, moves, log_likelihood, misfit, variance, colour = state["starts"][index]
         samples = state["samples"][-int(ages[index]) :]
         spacing = np.sort(np.abs(ages - ages[index]))[1:3]
         return Onset(
@@ -167,4 +245,5 @@ class Bank:
             state["log_likelihood"] - log_likelihood,
             state["misfit"] - misfit,
             variance,
+            colour,
         )

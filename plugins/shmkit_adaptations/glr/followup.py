@@ -9,13 +9,15 @@ import numpy as np
 
 from shmkit.contracts import Belief, Event, Step
 from shmkit_adaptations.glr.bank import Bank
-from shmkit_adaptations.glr.hypotheses import Outcome, wandered, without
+from shmkit_adaptations.glr.reruns import Outcome, wandered, without
 
 if TYPE_CHECKING:
     from shmkit.estimation import Filter
 
 _SIGNIFICANT = 2.0  # standard deviations that an element's share of a joint change must reach
+_LEAST_LOSS = 0.003  # no model of a building is good enough for less to mean anything
 _PROBATION = 50  # samples over which a rejected sensor must agree with the model again
+_CLEAR_SIGNAL = 20.0  # a sensor's power over its innovation's variance
 
 
 class FollowUp:
@@ -37,15 +39,43 @@ class FollowUp:
         """Return the positions of the elements whose change is open."""
         return {i for i, element in enumerate(self._ukf.elements) if element in self._open}
 
-    def accept(self, outcome: Outcome, rivals: set[int]) -> list[Event]:
-        """Open or extend the outcome's changes, and return the losses among them as events."""
+    def accept(
+        self, outcome: Outcome, rivals: set[int], doubt: float, threshold: float
+    ) -> list[Event]:
+        """Open or extend the outcome's changes, and return the losses among them as events.
+
+        Parameters
+        ----------
+        outcome : Outcome
+        rivals : set of int
+            The elements of other explanations that the data do not rule out.
+        doubt : float
+            The variance of the apparent changes that model error causes.
+        threshold : float
+            How many times `doubt` the square of a loss must be to make an event.
+        """
         names, after = list(self._ukf.elements), outcome.steps[-1].after
         alternatives = tuple(names[i] for i in sorted(rivals - set(outcome.elements)))
         events = []
         for element in (names[i] for i in outcome.elements):
-            new = {"before": outcome.onset.belief, "onset": outcome.onset.time, "reported": False}
-            change = self._open.setdefault(element, new | {"alternatives": alternatives})
-            change.update(age=0, walk=outcome.walk, mark=self._log_value(after, element))
+            slot = self._ukf.elements[element]
+            is_loss = self._ukf.change(outcome.onset.belief, after, slot)[0] < 0
+            if element not in self._open or self._open[element]["is_loss"] != is_loss:
+                self._open[element] = {
+                    "before": outcome.onset.belief,
+                    "onset": outcome.onset.time,
+                    "alternatives": alternatives,
+                    "is_loss": is_loss,
+                    "reported": False,
+                }
+            self._open[element].update(
+                age=0,
+                walk=outcome.walk,
+                mark=self._log_value(after, element),
+                doubt=doubt,
+                least=max(math.sqrt(threshold * doubt), _LEAST_LOSS),
+                significance=_SIGNIFICANT if len(outcome.elements) > 1 else 1.0,
+            )
             events += self._report(element, after)
         return events
 
@@ -56,7 +86,7 @@ class FollowUp:
             change["age"] += 1
             window = Bank.window(self._ukf)
             if change["walk"]:
-                belief = wandered(self._ukf, belief, {self._ukf.elements[element]: change["walk"]})
+                belief = wandered(self._ukf, belief, self._ukf.elements[element], change["walk"])
                 if change["age"] >= window // 4:
                     now = self._log_value(belief, element)
                     # A random walk this fast would have gone several times as far.
@@ -75,7 +105,14 @@ class FollowUp:
     def _report(self, element: str, belief: Belief) -> list[Event]:
         change = self._open[element]
         size, spread = self._ukf.change(change["before"], belief, self._ukf.elements[element])
-        change["reported"] |= size < 0 and (size < -_SIGNIFICANT * spread or len(self._open) == 1)
+        if size >= 0 or not change["is_loss"]:
+            return []
+        clear = (
+            -size > change["significance"] * spread
+            and -math.log(max(1 + size, 1e-9)) > change["least"]
+        )
+        change["reported"] |= clear
+        spread = math.hypot(spread, (1 + size) * math.sqrt(change["doubt"]))
         event = Event(element, change["onset"], size, spread, change["alternatives"])
         return [event] if change["reported"] else []
 
@@ -89,15 +126,15 @@ class Quarantine:
     Parameters
     ----------
     state : dict
-        The latest standardized innovations of each such sensor, kept in the strategy's memory.
+        How long each has been left out and its latest innovations, kept in the strategy's memory.
     """
 
-    def __init__(self, state: dict[str, list[float]], ukf: Filter) -> None:
+    def __init__(self, state: dict[str, Any], ukf: Filter) -> None:
         self._held, self._ukf = state, ukf
 
     def admit(self, sensor: int) -> None:
         """Start leaving `sensor` out."""
-        self._held[str(sensor)] = []
+        self._held[str(sensor)] = {"age": 0, "recent": []}
 
     def screen(self, step: Step) -> tuple[Step, tuple[int, ...]]:
         """Return the step redone without the held sensors, and which they are."""
@@ -105,18 +142,27 @@ class Quarantine:
             return step, ()
         sensors, before = [int(key) for key in self._held], step.before
         for sensor in sensors:
-            recent = self._held[str(sensor)]
-            spread = math.sqrt(step.innovation_covariance[sensor, sensor])
-            if not math.isnan(step.innovation[sensor]):
-                recent.append(float(step.innovation[sensor]) / spread)
-                del recent[:-_PROBATION]
-            if len(recent) == _PROBATION and np.var(recent) < 2:
-                # A constant disagreement means that the sensor's offset has jumped.
-                if self._ukf.model.logarithmic:
-                    jump = float(np.mean(recent)) * spread
-                    slot = self._ukf.model.sensor_offsets.start + sensor
-                    before = before.shifted(slot, jump).widened(slot, spread**2 + jump**2)
-                    del self._held[str(sensor)]
-                elif abs(np.mean(recent)) < 1:
-                    del self._held[str(sensor)]
+            held = self._held[str(sensor)]
+            held["age"] += 1
+            jump = self._agreement(held["recent"], step, sensor)
+            if jump is not None and self._ukf.model.logarithmic:
+                slot = self._ukf.model.sensor_offsets.start + sensor
+                variance = step.innovation_covariance[sensor, sensor] + jump**2
+                before = before.shifted(slot, jump).widened(slot, variance)
+            # It may be the model that is at fault, so the sensor gets a new hearing in any case.
+            if jump is not None or held["age"] > Bank.window(self._ukf):
+                del self._held[str(sensor)]
         return self._ukf.step(before, without(step.sample, sensors)), tuple(sensors)
+
+    @staticmethod
+    def _agreement(recent: list[float], step: Step, sensor: int) -> float | None:
+        """Return the jump in the sensor's offset, if it agrees with the model apart from that."""
+        if not math.isnan(step.innovation[sensor]):
+            recent.append(float(step.innovation[sensor]))
+            del recent[:-_PROBATION]
+        expected = step.innovation_covariance[sensor, sensor]
+        if len(recent) < _PROBATION or np.var(recent) > 2 * expected:
+            return None
+        # A dead sensor agrees with any structure at rest, so it must follow a clear signal.
+        clear = step.sample.power[sensor] > _CLEAR_SIGNAL * expected
+        return float(np.mean(recent)) if clear else None

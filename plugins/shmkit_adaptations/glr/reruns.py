@@ -1,0 +1,191 @@
+"""Weighing the explanations of an alarm, by rerunning the filter under each."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from shmkit.contracts import Belief, Sample, Step
+from shmkit_adaptations.glr.bank import TYPICAL_CHANGE, Bank, Onset
+from shmkit_adaptations.glr.hypotheses import Hypothesis, propose
+
+if TYPE_CHECKING:
+    from shmkit.estimation import Filter
+
+_SENSOR_FAULT = -5.0  # log prior odds against a loss in one given element
+_FAULTY_READING = 3.0  # a reading that is left out costs as much as this squared innovation
+_SLIGHT_ERROR = 0.01
+_TRACKING_SAMPLES = 50  # a walk follows a ramp if its variance is this times the squared slope
+
+
+class Outcome(NamedTuple):
+    """A rerun under one explanation, with its log posterior odds against no change.
+
+    Attributes
+    ----------
+    elements : tuple of int
+        What changed; empty for a sensor fault.
+    walk : float
+        The relative variance that each step adds to the element, if its change goes on.
+    sensor : int or None
+        The sensor that was left out.
+    """
+
+    merit: float
+    onset: Onset
+    steps: list[Step]
+    elements: tuple[int, ...] = ()
+    walk: float = 0.0
+    sensor: int | None = None
+
+
+class Hearing:
+    """Weighs the explanations of the evidence in a bank.
+
+    Parameters
+    ----------
+    tempering : float
+        The factor by which likelihoods overstate the evidence.
+    """
+
+    def __init__(self, ukf: Filter, bank: Bank, tempering: float) -> None:
+        self._ukf, self._bank, self._tempering = ukf, bank, tempering
+        self._slots = np.array(list(ukf.elements.values()))
+
+    def weigh(self, least_age: int, recent: set[int]) -> list[Outcome]:
+        """Return the outcomes, likeliest first. The arguments are those of `propose`."""
+        bank = self._bank
+        proposals = propose(bank, least_age, recent, self._tempering)
+        outcomes = [self._change(proposal) for proposal in proposals]
+        for proposal in proposals:
+            if len(proposal.elements) == 1:
+                outcomes.append(self._ramp(proposal))
+                # Further ramps are tried only as rivals of one that is in the running.
+                if outcomes[-1].merit < max(outcome.merit for outcome in outcomes) - 10:
+                    break
+        onset = bank.onset(proposals[0].onset)
+        if np.isfinite(onset.samples[-1].readings).sum() > max(len(onset.misfit) / 2, 1):
+            outcomes.append(self._fault(onset))
+        if (jump := bank.offset_jump()) and bank.ages[jump[0]] >= least_age:
+            index, slot, size, variance = jump
+            if size**2 / variance / self._tempering > proposals[0].merit:
+                onset = bank.onset(index)
+                belief = onset.belief.shifted(slot, size).widened(slot, _forgetting(size, variance))
+                outcomes.append(self._rerun(belief, onset, _SENSOR_FAULT))
+        return sorted(outcomes, key=lambda outcome: -outcome.merit)
+
+    def _change(self, hypothesis: Hypothesis) -> Outcome:
+        """Rerun with the stiffnesses changed at the onset, and uncertain again."""
+        ukf, onset = self._ukf, self._bank.onset(hypothesis.onset)
+        chosen = list(hypothesis.elements)
+        slots, sizes = self._slots[chosen].tolist(), np.clip(hypothesis.sizes, -0.9, 1.0)
+        information = self._bank.information[hypothesis.onset][np.ix_(chosen, chosen)]
+        if hypothesis.alike:
+            variances = [_forgetting(sizes[0], 1 / (information.sum() + TYPICAL_CHANGE**-2))]
+            spread = variances[0] + np.diag((0.1 * sizes) ** 2)
+        else:
+            errors = np.linalg.inv(information + np.identity(len(chosen)) / TYPICAL_CHANGE**2)
+            errors = np.minimum(errors.diagonal(), TYPICAL_CHANGE**2 / 9)
+            variances = list(map(_forgetting, sizes, errors))
+            spread = np.diag(variances)
+        # The rerun's prior is narrower than the true one, and must not profit from that.
+        narrowing = 0.5 * sum(math.log(min(v / TYPICAL_CHANGE**2, 1)) for v in variances)
+
+        belief = onset.belief
+        for slot, size in zip(slots, sizes, strict=True):
+            belief = ukf.scaled(belief, slot, 1 + size)
+        slope, motion = ukf.slope(belief, slots), ukf.model.motion
+        covariance, mean = belief.covariance.copy(), belief.mean.copy()
+        covariance[np.ix_(slots, slots)] += spread * np.outer(slope, slope)
+        # The change came at some instant of the step, or of the steps between two candidates.
+        # Taking all of `kick` from the motion would put it off until the step's end.
+        kick = np.linalg.lstsq(onset.moves[:, motion], onset.moves[:, slots] @ (sizes * slope))[0]
+        bend = np.where(np.arange(len(kick)) < len(ukf.model.structure.dofs), kick / 4, 0)
+        mean[motion] -= kick / 2
+        timing = np.outer(kick / 2, kick / 2) + np.outer(bend, bend)
+        covariance[motion, motion] += timing * onset.spacing**2
+        belief = Belief(mean, covariance, belief.learned)
+        return self._rerun(belief, onset, hypothesis.prior + narrowing, hypothesis.elements)
+
+    def _ramp(self, hypothesis: Hypothesis) -> Outcome:
+        """Rerun with one stiffness free to wander from the onset, as a change that goes on."""
+        onset, size = self._bank.onset(hypothesis.onset), float(hypothesis.sizes[0])
+        walk = _TRACKING_SAMPLES * (2 * size / len(onset.samples)) ** 2
+        belief = wandered(self._ukf, onset.belief, self._slots[hypothesis.elements[0]], size**2 / 4)
+        return self._rerun(belief, onset, hypothesis.prior, hypothesis.elements, walk)
+
+    def _fault(self, onset: Onset) -> Outcome:
+        """Rerun without the sensor that has fitted worst since the onset."""
+        sensor = int(onset.misfit.argmax())
+        readings = np.array([sample.readings[sensor] for sample in onset.samples])
+        readings, expected = readings[np.isfinite(readings)], float(onset.variance[sensor])
+        if not len(readings):
+            return Outcome(-math.inf, onset, [])
+        # A dead sensor's readings are explained even better, as noise about a constant.
+        scatter = min(_FAULTY_READING, max(float(readings.var()) / expected, 0.5))
+        cost = 0.5 * len(readings) * (scatter + math.log(expected)) / self._tempering
+        others = onset._replace(samples=[without(sample, [sensor]) for sample in onset.samples])
+        outcome = self._rerun(onset.belief, others, _SENSOR_FAULT - cost)._replace(sensor=sensor)
+        # Leaving a sensor out eases any poor model, so the others must fit as well as before.
+        if outcome.steps and scatter == _FAULTY_READING:
+            tolerated = max(1.5 * self._ukf.model_error(onset.belief), _SLIGHT_ERROR)
+            if self._ukf.model_error(outcome.steps[-1].after) > tolerated:
+                return outcome._replace(merit=-math.inf)
+        return outcome
+
+    def _rerun(
+        self,
+        belief: Belief,
+        onset: Onset,
+        prior: float,
+        elements: tuple[int, ...] = (),
+        walk: float = 0.0,
+    ) -> Outcome:
+        ukf, slots, steps = self._ukf, self._slots[list(elements)], []
+        try:
+            for sample in onset.samples:
+                steps.append(
+                    ukf.step(wandered(ukf, belief, slots[0], walk) if walk else belief, sample)
+                )
+                belief = steps[-1].after
+        except (np.linalg.LinAlgError, OverflowError):
+            return Outcome(-math.inf, onset, [])
+        ratios = [1 + ukf.change(onset.belief, belief, slot)[0] for slot in slots]
+        if min(ratios, default=1) <= 0:
+            return Outcome(-math.inf, onset, [])
+        # Large changes are rarer than small ones, but the tail is heavy.
+        largest = max((abs(math.log(ratio)) for ratio in ratios), default=0)
+        prior -= 1.5 * math.log1p((largest / (2 * TYPICAL_CHANGE)) ** 2)
+        gain = sum(step.log_likelihood for step in steps) - onset.log_likelihood
+        return Outcome(gain / self._tempering + prior, onset, steps, elements, walk)
+
+
+def _forgetting(size: float, error: float) -> float:
+    """Return a variance that forgets a first-order size, yet keeps the filter nearly linear."""
+    return 9 * error + (0.3 * size) ** 2
+
+
+def without(sample: Sample, sensors: list[int]) -> Sample:
+    """Return the sample with some sensors missing."""
+    readings = sample.readings.copy()
+    readings[sensors] = np.nan
+    return sample._replace(readings=readings)
+
+
+def wandered(ukf: Filter, belief: Belief, slot: int, variance: float) -> Belief:
+    """Return `belief` with a relative variance added in `slot`."""
+    return belief.widened(slot, ukf.variance_of(belief, slot, math.sqrt(variance)))
+
+
+def blend(outcomes: list[Outcome]) -> Belief:
+    """Return the mean and covariance of a mixture of outcomes, of which the best is first."""
+    weights = np.exp([outcome.merit - outcomes[0].merit for outcome in outcomes])
+    weights /= weights.sum()
+    beliefs = [outcome.steps[-1].after for outcome in outcomes]
+    means = np.array([belief.mean for belief in beliefs])
+    mean = weights @ means
+    covariance = np.tensordot(weights, np.array([belief.covariance for belief in beliefs]), 1)
+    covariance += ((means - mean).T * weights) @ (means - mean)
+    return Belief(mean, covariance, beliefs[0].learned)
