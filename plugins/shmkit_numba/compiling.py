@@ -25,6 +25,11 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, _jit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """As `inner`, but compiled into each caller, because a plan is costly to pass."""
+    return cast(_Function, _jit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
 def entry(*arguments: Any) -> Callable[[_Function], _Function]:
     """Compile a function for these argument types, and keep it on disk where that is possible."""
 

@@ -17,7 +17,7 @@ from shmkit_numba.algebra import (
     back_substitute,
     factorize,
 )
-from shmkit_numba.compiling import array_type, entry, inner
+from shmkit_numba.compiling import array_type, entry, inlined
 from shmkit_numba.lanes import LANES, load, pick, put, repeat, store
 from shmkit_numba.plan import Plan
 from shmkit_numba.transform import MOTION, SENSORS, transform
@@ -44,7 +44,7 @@ _PLAN = types.NamedTuple(  # type: ignore[no-untyped-call]
 )
 
 
-@inner
+@inlined
 def _take_root(size: int, covariance: Array, root: Array) -> bool:
     for i in range(size):
         for j in range(i & -LANES, size, LANES):
@@ -52,13 +52,13 @@ def _take_root(size: int, covariance: Array, root: Array) -> bool:
     return factorize(root, size, size)
 
 
-@inner
+@inlined
 def _moving_pairs(plan: Plan) -> int:
     """Count the pairs that differ in anything but the sensors' offsets, which move nothing."""
     return plan.size - plan.sensors * plan.logarithmic
 
 
-@inner
+@inlined
 def _predict(plan: Plan, inputs: Array, process: Array) -> bool:
     planes, size, states, pairs = plan.planes, plan.size, plan.states, _moving_pairs(plan)
     covariance, mean, image = planes[_COVARIANCE], planes[_MEANS, 0], planes[_MEANS, 1]
@@ -85,7 +85,7 @@ def _predict(plan: Plan, inputs: Array, process: Array) -> bool:
     return True
 
 
-@inner
+@inlined
 def _expect(plan: Plan, inputs: Array, readings: Array, sensor: Array) -> bool:
     """Leave the predicted readings, and ``[S e]`` with the missing sensors taken out."""
     planes, size, sensors = plan.planes, plan.size, plan.sensors
@@ -115,7 +115,7 @@ def _expect(plan: Plan, inputs: Array, readings: Array, sensor: Array) -> bool:
     return True
 
 
-@inner
+@inlined
 def _correct(plan: Plan) -> bool:
     """Whiten the innovation and the cross-covariance by S's factor, and apply them."""
     planes, size, sensors = plan.planes, plan.size, plan.sensors
@@ -144,7 +144,7 @@ def _correct(plan: Plan) -> bool:
     return True
 
 
-@inner
+@inlined
 def _mirror(upper: Array, out: Array) -> None:
     for i in range(len(out)):
         for j in range(i, len(out)):
@@ -207,7 +207,7 @@ def run(
     return DONE
 
 
-@inner
+@inlined
 def _solve_into(
     upper: Array, values: Array, size: int, width: int, out: Array, room: Array
 ) -> None:

@@ -18,7 +18,7 @@ import math
 import numpy as np
 
 from shmkit.contracts import WINDOW, Array
-from shmkit_numba.compiling import inner
+from shmkit_numba.compiling import inlined
 from shmkit_numba.lanes import LANES, load, multiply_add, pick, put, repeat, store, transpose
 from shmkit_numba.plan import Plan
 
@@ -30,7 +30,7 @@ _SAMPLES = len(WINDOW)
 _SMALL = 0.1  # below it, the series of exp up to the ninth power is exact to rounding
 
 
-@inner
+@inlined
 def transform(
     plan: Plan,
     moving: np.bool_,
@@ -60,6 +60,8 @@ def transform(
         if first + LANES > pairs:
             for i in range(count):
                 image[i] = pick(images, i, pairs - first)
+            if first == pairs:
+                continue
         for i in range(count):
             plus, minus, centre = load(images, i, 0), load(images, i, LANES), repeat(image[i])
             store(images, i, 0, (plus - minus) * repeat(half))
@@ -76,7 +78,7 @@ def transform(
         image[i] += pick(bends, pairs, i)
 
 
-@inner
+@inlined
 def _draw(plan: Plan, size: int, mean: Array, root: Array, first: int, points: Array) -> None:
     """Fill `points` with the pairs from `first` on; those beyond `size` are the centre."""
     for i in range(0, size, LANES):
@@ -104,7 +106,7 @@ def _draw(plan: Plan, size: int, mean: Array, root: Array, first: int, points: A
                 put(points, i, LANES + lane, value / factor)
 
 
-@inner
+@inlined
 def _evaluate(
     plan: Plan, moving: np.bool_, inputs: Array, points: Array, operands: Array, images: Array
 ) -> None:
