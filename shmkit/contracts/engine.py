@@ -53,7 +53,7 @@ class Kernel(ABC):
     def run(self, belief: Belief, samples: Samples, process: Array, sensor: Array) -> Stretch:
         """Take a `step` for each row of `samples`, with constant noise."""
         rows = []
-        for fields in zip(*map(np.asarray, samples), strict=True):
+        for index in range(len(samples.time)):
             step = self.step(belief, samples.row(index), process, sensor)
             belief = step.after
             rows.append(

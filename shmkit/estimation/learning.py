@@ -183,7 +183,8 @@ class LearnedNoise(Noise):
     def channel_noise(self, belief: Belief) -> Array:
         """Return each channel's RMS noise as learned, inputs first."""
         variances = belief.learned[self._variances]
-        return np.sqrt(np.concatenate([self._input_noise(variances), variances]))
+        noise: Array = np.sqrt(np.concatenate([self._input_noise(variances), variances]))
+        return noise
 
 
 def _weigh_levels(
