@@ -15,13 +15,14 @@ from shmkit.estimation.screening import Fault
 from shmkit.results.channel_checks import Cause, find_causes
 from shmkit.results.wording import percent, spoken
 
-WORST_ERROR = 0.5
+WORST_ERROR = 0.4
 """The prediction error, as a share of a sensor's signal, beyond which no model fits."""
 MISFIT = "the model does not fit the data"
 """How the warning begins."""
 
 _SMALL_ERROR = 0.03  # below this no wiring mistake hides, and none is looked for
 _LARGE_ERROR = 0.1  # above this a mere hint of a mistake is believed
+_NOISIER = 10.0  # how many times its given noise a channel may really have
 _SETTLING = 10  # samples in which the filter finds the motion of a record that begins in it
 _STIFFEST, _SOFTEST = 2.0, 0.01  # times the starting value
 _ADVICE = "Check each channel's sign, units and floor, and the masses and stiffnesses."
@@ -126,12 +127,15 @@ def _errors(case: dict[str, Any], variables: Any) -> tuple[Array, float]:
         )
     missed = np.einsum("st,st->s", innovation, innovation) / used
     power = np.einsum("st,st->s", signal, signal) / used - (signal.sum(axis=1) / used) ** 2
-    noise = variables["noise"].values ** 2
+    # The filter may take a misfit for noise, so what it learned is believed only within bounds.
+    channels = [case["ground"] or {"noise": None}, *sensors]
+    given = np.array([channel["noise"] or np.nan for channel in channels])
+    learned = variables["noise"].values[[0, *range(-count, 0)]]
+    noise = np.array([np.fmin(learned, _NOISIER * given), np.nan_to_num(given)]) ** 2
     # The ground's noise shows in a relative acceleration; twice the noise is no misfit yet.
-    through = [sensor["quantity"] == "relative-acceleration" for sensor in sensors]
-    excused = 4 * (noise[-count:] + noise[0] * np.array(through) * bool(case["ground"]))
-    given = np.array([sensor["noise"] is not None for sensor in sensors])
-    shares = np.array([missed - excused, missed - excused * given]) / np.fmax(power, excused)
+    through = np.array([sensor["quantity"] == "relative-acceleration" for sensor in sensors])
+    excused = 4 * (noise[:, 1:] + noise[:, :1] * through * bool(case["ground"]))
+    shares = (missed - excused) / np.fmax(power, excused)
     errors, strict = np.sqrt(np.fmax(shares, 0))
     return errors, float(strict.max())
 

@@ -33,7 +33,7 @@ def places(labels: Sequence[str], word: str = "and") -> str:
 def number(share: float, *, signed: bool = False, within: Interval | None = None) -> str:
     """Return a share in per cent, with a decimal if its interval, or else itself, is small."""
     value = 100 * share
-    digits = int(within[1] - within[0] < 0.1 if within else abs(value) < 19.95)
+    digits = int(within[1] - within[0] < 0.04 if within else abs(value) < 19.95)
     text = f"{abs(value):.{digits}f}"
     sign = "−" if value < 0 else "+" * signed
     return sign + text if float(text) else text

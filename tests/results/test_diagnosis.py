@@ -67,6 +67,13 @@ def test_identify_warns_of_a_misfit_where_it_was_called():
     assert caught[0].filename == __file__
 
 
+def test_noise_that_the_filter_learned_hides_no_misfit():
+    result = flipped_result().copy(deep=True)
+    result["noise"].values[:] = 100
+    result["stiffness"].values[:] = result["stiffness"].values[0]
+    assert result.shm.summary().reason == "misfit"
+
+
 def test_a_sensor_that_dies_is_no_misfit():
     record = readings(frame())
     record.loc[400:, "floor_1"] = 0.0
