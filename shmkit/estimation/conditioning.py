@@ -106,7 +106,7 @@ class Conditioner:
         # Samples that have not arrived have no weight, or lie beyond the record's end.
         index = np.minimum(np.arange(count + len(WINDOW) - 1), len(screened) - 1)
         value, doubt = (
-            np.ascontiguousarray(
+            np.ndarray.copy(
                 sliding_window_view(screened[index, part, :inputs], len(WINDOW), 0).swapaxes(1, 2)
             )
             for part in (1, 2)
