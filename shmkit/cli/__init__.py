@@ -9,7 +9,17 @@ import typer
 
 import shmkit
 
-_COMMANDS = ("demo", "init", "inspect", "simulate", "identify", "monitor", "study", "reproduce", "plugins")
+_COMMANDS = (
+    "demo",
+    "init",
+    "inspect",
+    "simulate",
+    "identify",
+    "monitor",
+    "study",
+    "reproduce",
+    "plugins",
+)
 
 app = typer.Typer(
     add_completion=False,

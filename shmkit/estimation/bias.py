@@ -14,6 +14,7 @@ from shmkit.estimation.model import NOW, Model
 _NUDGE = 1e-3  # of a parameter's logarithm
 _SMALL = 1e-7  # a motion at which any structure is linear
 _DOUBLINGS = 11
+_MOST_VALUES = 2_000_000  # in one array
 
 
 def noise_pull(
@@ -31,51 +32,55 @@ def noise_pull(
     input_variance, sensor_variance : ndarray
         The channels' noise alone.
     """
-    states, inputs = model.structure.state_count, len(input_variance)
-    moves, output = _tangents(model, belief)
+    count, states = len(model.chosen), model.structure.state_count
+    variants = np.zeros((model.size, count + 1))
+    variants[model.identified] = belief.mean[model.identified, None]
+    variants[model.identified, 1:] += _NUDGE * np.identity(count)
 
     # The gain and S⁻¹ that the filter would have if it knew the parameters and offsets.
     precision = np.linalg.inv(belief.covariance)[model.motion, model.motion]
-    weighted = np.linalg.solve(sensor, output[0])
+    weighted = np.linalg.solve(sensor, _tangents(model, variants[:, :1])[1][0])
     gain = np.linalg.solve(precision, weighted.T)
     weight = np.linalg.inv(sensor) - weighted @ gain
 
-    # The state is the error of the motion, and the noise of the input samples in the window.
-    seen = output @ moves
-    seen[:, :, states + NOW * inputs : states + (NOW + 1) * inputs] += model.feedthrough
-    size = moves.shape[-1]
-    closed = np.tile(np.eye(size, k=inputs), (len(moves), 1, 1))
-    closed[:, :states] = moves - gain @ seen
-    covariance = np.zeros_like(closed)
-    covariance[:, :states, :states] = (gain * sensor_variance) @ gain.T
-    covariance[:, -inputs:, -inputs:] = np.diag(input_variance)
-    for _ in range(_DOUBLINGS):
-        covariance += closed @ covariance @ closed.transpose(0, 2, 1)
-        closed = closed @ closed
-    cost = ((weight @ seen @ covariance) * seen).sum(axis=(1, 2))
+    def mean_cost(points: Array) -> Array:
+        # The state is the error of the motion, and the noise of the input samples in the window.
+        moves, output = _tangents(model, points)
+        inputs, size = len(input_variance), moves.shape[-1]
+        seen = output @ moves
+        seen[:, :, states + NOW * inputs : states + (NOW + 1) * inputs] += model.feedthrough
+        closed = np.tile(np.eye(size, k=inputs), (len(moves), 1, 1))
+        closed[:, :states] = moves - gain @ seen
+        covariance = np.zeros_like(closed)
+        covariance[:, :states, :states] = (gain * sensor_variance) @ gain.T
+        covariance[:, -inputs:, -inputs:] = np.diag(input_variance)
+        for _ in range(_DOUBLINGS):
+            covariance += closed @ covariance @ closed.transpose(0, 2, 1)
+            closed = closed @ closed
+        cost: Array = ((weight @ seen @ covariance) * seen).sum(axis=(1, 2))
+        return cost
+
+    width = max(_MOST_VALUES // (model.size * states), 1)
+    cost = np.hstack([mean_cost(variants[:, at : at + width]) for at in range(0, count + 1, width)])
     # A gain that has not settled yet may not even be stable.
     if not cost[0] < 3 * len(sensor):
-        return np.zeros(len(cost) - 1)
+        return np.zeros(count)
     pull: Array = np.nan_to_num(cost[1:] - cost[0], posinf=0, neginf=0) / (2 * _NUDGE)
     return pull
 
 
-def _tangents(model: Model, belief: Belief) -> tuple[Array, Array]:
-    """Return ``[F, B]`` and ``H`` about rest, as they are and with each parameter nudged."""
-    states, inputs = model.loading.shape
-    variants = len(model.chosen) + 1
-    points = np.zeros((model.size, variants))
-    points[model.identified] = belief.mean[model.identified, None]
-    points[model.identified, 1:] += _NUDGE * np.identity(variants - 1)
+def _tangents(model: Model, points: Array) -> tuple[Array, Array]:
+    """Return ``[F, B]`` and ``H`` about each of some points at rest."""
+    (states, inputs), variants = model.loading.shape, points.shape[1]
     pulses = _SMALL * np.identity(len(WINDOW) * inputs).reshape(-1, len(WINDOW), inputs)
-    loads = np.array([model.advance(points, pulse)[model.motion] for pulse in pulses])
+    loads = np.array([model.advance(points, pulse) for pulse in pulses])
 
     points = points.repeat(states, axis=1)
     points[model.motion] = _SMALL * np.tile(np.identity(states), variants)
     free, output = (
         images.reshape(-1, variants, states).transpose(1, 0, 2)
         for images in (
-            model.advance(points, 0 * pulses[0])[model.motion],
+            model.advance(points, 0 * pulses[0]),
             model.measure(points, 0 * pulses[0]),
         )
     )

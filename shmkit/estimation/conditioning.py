@@ -72,7 +72,7 @@ class Conditioner:
             "times": np.empty(0),
             "raw": np.full((self._history, width), np.nan),
             "extremes": np.full((2, width), -np.inf),
-            "silent": np.zeros(width, dtype=bool),
+            "stillness": np.zeros((2, width), dtype=bool),
             "level": np.array([np.zeros(width), np.ones(width)]),
             "power": np.array([calibration.offset_std**2, np.ones(width)]),
             "last_input": calibration.offset[: self._inputs],
@@ -135,10 +135,10 @@ class Conditioner:
         """Return raw value, clean value, doubt, power and fault; shape (rows, 5, channels)."""
         now = raw[self._history : len(raw) - self._screen_delay]
         faults = np.where(np.isnan(now), Fault.MISSING, Fault.NONE)
-        spike = np.zeros_like(now)
+        spike, unproven = np.zeros_like(now), np.zeros(now.shape, dtype=bool)
         if self._screens:
-            spike = self._find_faults(raw, faults)
-        clean = np.where(faults == Fault.NONE, now, np.nan)
+            spike, unproven = self._find_faults(raw, faults)
+        clean = np.where((faults == Fault.NONE) & ~unproven, now, np.nan)
         doubt, power = np.zeros_like(now), np.zeros_like(now)
         level = np.broadcast_to(self._calibration.offset, now.shape)
         if self._screens:
@@ -147,21 +147,22 @@ class Conditioner:
         self._bridge(now, clean, doubt, spike, faults, level, power)
         return np.stack([now, clean, doubt, power, faults], axis=1)
 
-    def _find_faults(self, raw: Array, faults: NDArray[np.int_]) -> Array:
+    def _find_faults(self, raw: Array, faults: NDArray[np.int_]) -> tuple[Array, screening.Mask]:
+        """Fill in `faults`; return the spikes' sizes, and the readings that must wait."""
         noise, start = self._calibration.noise, self._history
         spike: Array = screening.spikes(raw, start, noise) * self._screened
         faults[spike != 0] = Fault.SPIKE
-        stuck, silent = screening.dead(raw, start, noise, self._is_sensor, self.state["silent"])
-        self.state["silent"] = silent[-1].copy()
-        stuck &= self._is_sensor | self._calibration.restless
-        faults[(stuck | silent) & self._screened & (faults == Fault.NONE)] = Fault.DEAD
+        still = screening.stillness(raw, start, noise, self._is_sensor, self.state["stillness"])
+        self.state["stillness"] = np.array([still.silent[-1], still.moved[-1]])
+        dead = still.silent | (still.stuck & (self._is_sensor | self._calibration.restless))
+        faults[dead & self._screened & (faults == Fault.NONE)] = Fault.DEAD
         extremes = self.state["extremes"].copy()
         for side, sign in enumerate((1, -1)):
             centred = sign * (raw - self._calibration.offset)
             clipped, extremes[side] = screening.clipped(centred, start, extremes[side], noise)
             faults[clipped & self._screened] = Fault.CLIPPED
         self.state["extremes"] = extremes
-        return spike
+        return spike, still.unproven
 
     def _smooth(self, name: str, values: Array, rate: float) -> Array:
         """Return the exponentially weighted mean of the values that are not NaN."""

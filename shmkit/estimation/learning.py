@@ -53,6 +53,8 @@ class LearnedNoise(Noise):
         self._follows = self._learns_input & self._learns_sensor.any()
         self._guides = self._learns_sensor | ~self._learns_sensor.any()
         self._least_variance = self._sensor_variance * np.where(self._learns_sensor, 1e-4, 1.0)
+        # Far more than the given noise is no noise, but a channel that does not fit.
+        self._most_variance = self._sensor_variance * np.where(self._learns_sensor, np.inf, 100.0)
         self._early = np.where(self._learns_sensor, 1.0, 0.2)
 
         factors = acceleration_factors(case, omega)
@@ -142,6 +144,7 @@ class LearnedNoise(Noise):
         unsettled *= 1 - weight * self._settling
         learned[:_SCALARS] = level + unsettled, proven, count + 1, weight, unsettled
         np.maximum(variances * (1 + rate * (surprise - 1)), self._least_variance, out=variances)
+        np.minimum(variances, self._most_variance, out=variances)
 
         # The first update waits until the gain has forgotten the prior.
         if count % _PULL_INTERVAL == _PULL_INTERVAL // 4:

@@ -1,6 +1,7 @@
 """Finding sensor faults from the readings alone, so that they are never taken for damage."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,7 +14,7 @@ Mask = NDArray[np.bool_]
 LOOKAHEAD = 4
 """How many later samples the verdict on a sample needs."""
 
-_SCALE_SAMPLES = 31
+_SCALE_SAMPLES = 60
 _SPIKE = 8.0  # local standard deviations
 _ACTIVE = 30.0  # noise levels: a signal this large is unmistakably motion
 _STILL = 8.0  # noise levels from the lowest to the highest reading
@@ -32,7 +33,7 @@ class Fault(IntEnum):
 
 def history_needed(period: float) -> int:
     """Return how many earlier samples the tests need, given the first period in samples."""
-    return round(min(max(period, 2 * _SCALE_SAMPLES), 512))
+    return round(min(max(period, _SCALE_SAMPLES + 4), 512))
 
 
 def spikes(values: Array, start: int, noise: Array) -> Array:
@@ -60,7 +61,8 @@ def spikes(values: Array, start: int, noise: Array) -> Array:
         end = start + row - 2
         earlier = np.abs(residual[end - _SCALE_SAMPLES : end, channel])
         earlier = earlier[np.isfinite(earlier)]
-        scale = 1.4826 * np.median(earlier) if len(earlier) > 4 else np.inf
+        # The upper quantile spares signals that come in bursts, such as a table's stick and slip.
+        scale = np.quantile(earlier, 0.8) / 1.28 if len(earlier) > 4 else np.inf
         if abs(size[row, channel]) > _SPIKE * scale:
             found[row, channel] = size[row, channel]
     return found
@@ -90,42 +92,61 @@ def clipped(values: Array, start: int, extreme: Array, noise: Array) -> tuple[Ma
     return repeated & ~passed_soon & (now > _ACTIVE / 2 * noise), highest[-1]
 
 
-def dead(
-    values: Array, start: int, noise: Array, is_sensor: Mask, was_dead: Mask
-) -> tuple[Mask, Mask]:
-    """Mark channels that stand still while the structure moves.
+class Stillness(NamedTuple):
+    """Masks of shape (samples, channels) of channels that stand still while the structure moves.
+
+    Attributes
+    ----------
+    stuck
+        The reading is one of five or more identical ones, while some sensor swings widely.
+    silent
+        The sensor showed nothing but noise while most others swung widely, and has not moved since.
+    moved
+        The channel has shown more than noise at some time.
+    unproven
+        It has not, and most other sensors have. Shaking may not have reached it yet.
+    """
+
+    stuck: Mask
+    silent: Mask
+    moved: Mask
+    unproven: Mask
+
+
+def stillness(values: Array, start: int, noise: Array, is_sensor: Mask, before: Mask) -> Stillness:
+    """Look for dead channels.
 
     Parameters
     ----------
     values, start, noise
         As for `spikes`. The `start` samples up to each one are its recent past.
-    is_sensor, was_dead : ndarray of bool, shape (channels,)
-        `was_dead` is the last row of the previous call's `silent`.
-
-    Returns
-    -------
-    stuck : ndarray of bool
-        The reading is one of five or more identical ones, while some sensor swings widely.
-    silent : ndarray of bool
-        The sensor showed nothing but noise while most others swung widely, and has not moved since.
+    is_sensor : ndarray of bool, shape (channels,)
+    before : ndarray of bool, shape (2, channels)
+        The last rows of the previous call's `silent` and `moved`.
     """
+
+    def most_others(mask: Mask) -> Mask:
+        # The ground may well be still while the building rings, so only sensors are compared.
+        others = (mask & is_sensor).sum(axis=1, keepdims=True) - mask
+        majority: Mask = is_sensor & (2 * others > is_sensor.sum() - 1)
+        return majority
+
     stop = len(values) - LOOKAHEAD
-    flat = np.logical_and.reduce(
-        sliding_window_view(np.diff(values, axis=0) == 0, LOOKAHEAD, 0), -1
-    )
-    stuck = flat[start:stop] | flat[start - LOOKAHEAD : stop - LOOKAHEAD]
+    repeats = sliding_window_view(np.diff(values, axis=0) == 0, LOOKAHEAD, 0)
+    flat = np.logical_and.reduce(repeats, -1)
     recent = sliding_window_view(np.ascontiguousarray(values[1:stop].T), start, 1)
     swing = _range(recent).T / noise
-    # Only the earlier half counts, because shaking takes time to reach the upper floors.
-    active = (2 * _ACTIVE * noise < _range(recent[..., : start // 2]).T) & is_sensor
-    others = active.sum(axis=1, keepdims=True) - active
-    # The ground may well be still while the building rings, so only sensors can be silent.
-    dies = (swing < _STILL) & is_sensor & (2 * others > is_sensor.sum() - 1)
-    revives = swing > 1.5 * _STILL
-    order = np.arange(1, len(swing) + 1)[:, None]
-    death = np.maximum(np.maximum.accumulate(order * dies), 0.5 * was_dead)
     moving = ((swing > 2 * _ACTIVE) & is_sensor).any(axis=1, keepdims=True)
-    return stuck & moving, death > np.maximum.accumulate(order * revives)
+    stuck = moving & (flat[start:stop] | flat[start - LOOKAHEAD : stop - LOOKAHEAD])
+
+    # Only the earlier half counts, because shaking takes time to reach the upper floors.
+    active = 2 * _ACTIVE * noise < _range(recent[..., : start // 2]).T
+    order = np.arange(1, len(swing) + 1)[:, None]
+    death = np.maximum.accumulate(order * ((swing < _STILL) & most_others(active)))
+    life = np.maximum.accumulate(order * (swing > 1.5 * _STILL))
+    silent = np.maximum(death, 0.5 * before[0]) > life
+    moved = before[1] | np.logical_or.accumulate(swing > _STILL)
+    return Stillness(stuck, silent, moved, ~moved & most_others(swing > 2 * _STILL))
 
 
 def _range(windows: Array) -> Array:

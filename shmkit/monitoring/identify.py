@@ -64,10 +64,8 @@ def identify(
         raise InputError("a record is needed, unless the case is an earlier result")
     if len(time) < 2:
         raise InputError(f"the record has {len(time)} sample; at least 2 are needed")
-    empty = np.logical_and.reduce(np.isnan(values))
-    inputs = len(resolved.inputs)
-    if empty[:inputs].any() or empty[inputs:].all():
-        raise InputError(f"column {resolved.channels[int(empty.argmax())].column!r} has no values")
+    if np.isnan(values[:, len(resolved.inputs) :]).all():
+        raise InputError("no sensor has any value in the record")
 
     dt = float(time[-1] - time[0]) / (len(time) - 1)
     monitor = Monitor(resolved, dt, adaptation=adaptation, start=start)

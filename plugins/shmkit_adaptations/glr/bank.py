@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -59,6 +60,14 @@ class Onset(NamedTuple):
     colour: tuple[float, float]
 
 
+@cache
+def _routines() -> tuple[Any, Any]:
+    """Return BLAS and LAPACK, which are slow to import but quicker to call than numpy.linalg."""
+    from scipy.linalg import blas, lapack
+
+    return blas, lapack
+
+
 class Bank:
     """Evidence for a change of each stiffness at each of a fixed number of recent onsets.
 
@@ -100,7 +109,7 @@ class Bank:
             "rank": np.ones(ONSETS),
             "starts": [None] * ONSETS,
             "samples": [],
-            "errors": np.zeros((ONSETS * len(slots), ukf.model.size)),
+            "errors": np.zeros((ukf.model.size, ONSETS * len(slots))),
             "score": np.zeros((ONSETS, len(slots))),
             "information": np.zeros((ONSETS, len(slots), len(slots))),
             "log_likelihood": 0.0,
@@ -130,23 +139,25 @@ class Bank:
         state, columns = self._state, len(self._state["slots"])
         transition, sensitivity, gain = step.linearize()
         errors, moves = state["errors"], transition[self._ukf.model.motion].copy()
-        errors[:, self._ukf.model.motion] = errors.dot(moves.T)
+        errors[self._ukf.model.motion] = moves.dot(errors)
         self._nominate(step, moves, protected)
 
         innovation = np.where(step.innovation == step.innovation, step.innovation, 0)
-        root = np.linalg.cholesky(step.innovation_covariance)
-        whiten = np.linalg.inv(root)
-        signatures = errors.dot(whiten.dot(sensitivity).T)
+        blas, lapack = _routines()
+        root = lapack.dpotrf(step.innovation_covariance, 1)[0]
+        whiten = lapack.dtrtri(root, 1)[0]
+        signatures = whiten.dot(sensitivity).dot(errors)
         weight, offset = self._ukf.evidence(step)
         if weight:
             whitened = whiten.dot(innovation)
-            score = signatures.dot(whitened)
-            score += errors[:, self._ukf.model.identified].dot(offset)
+            score = whitened.dot(signatures)
+            score += offset.dot(errors[self._ukf.model.identified])
             state["score"] += weight * score.reshape(ONSETS, columns)
-            each = signatures.reshape(ONSETS, columns, -1)
-            state["information"] += each @ (weight * each.transpose(0, 2, 1))
+            each = signatures.reshape(-1, ONSETS, columns).transpose(1, 0, 2)
+            state["information"] += each.transpose(0, 2, 1) @ (weight * each)
             self._judge(whitened, weight)
-        errors -= signatures.dot(gain.dot(root).T)
+        # errors −= gain·root·signatures, without a temporary of that size.
+        state["errors"] = blas.dgemm(-1.0, signatures.T, gain.dot(root).T, 1.0, errors.T, 0, 0, 1).T
 
         state["log_likelihood"] -= 0.5 * step.nis + float(np.log(root.diagonal()).sum())
         state["misfit"] = state["misfit"] + innovation**2 / step.innovation_covariance.diagonal()
@@ -171,12 +182,12 @@ class Bank:
         totals = state["log_likelihood"], state["misfit"]
         variance = step.innovation_covariance.diagonal()
         state["starts"][index] = (step.before, moves, *totals, variance, state["colour"])
-        errors = state["errors"][index * len(slots) : (index + 1) * len(slots)]
+        errors = state["errors"][:, index * len(slots) : (index + 1) * len(slots)]
         slope = self._ukf.slope(step.before, slots)
         errors[:] = 0
-        errors[np.arange(len(slots)), slots] = slope
+        errors[slots, np.arange(len(slots))] = slope
         # On average a change comes halfway through a step.
-        errors[:, self._ukf.model.motion] = 0.5 * (moves[:, slots] * slope).T
+        errors[self._ukf.model.motion] = moves.take(slots, 1) * (0.5 * slope)
 
     def _judge(self, whitened: Array, weight: float) -> None:
         """Follow how far the innovations are from white, which overstates all evidence.
