@@ -6,7 +6,7 @@ Usage: python detection_probability.py [SEEDS]. Writes detection_probability.png
 import sys
 
 import shmkit
-from shmkit.plugins.registry import installed
+import shmkit.plugins
 
 seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 10
 
@@ -26,7 +26,7 @@ case = shmkit.Case(
 study = shmkit.sweep(
     case,
     {
-        "adaptation": [entry.name for entry in installed().entries("adaptation")],
+        "adaptation": shmkit.plugins.names("adaptation"),
         "damage.loss": [0.0025, 0.005, 0.01, 0.02, 0.03, 0.05],
         "seed": range(seeds),
     },

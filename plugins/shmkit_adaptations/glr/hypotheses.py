@@ -1,5 +1,6 @@
 """Which elements may have changed, to first order, from the signatures."""
 
+import math
 from collections import Counter
 from typing import NamedTuple
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from shmkit.contracts import Array
 from shmkit_adaptations.glr.bank import TYPICAL_CHANGE, Bank
+
+DECISIVE = math.log(300)
+"""The log odds at which one explanation rules out another."""
 
 # Log prior odds against a loss in one given element.
 _GAIN = -5.0
@@ -105,4 +109,11 @@ def _fair_choice(ranked: list[Hypothesis]) -> list[Hypothesis]:
         priority.append((seen[count, hypothesis.alike] * count, 0 if hypothesis.alike else count))
         seen[count, hypothesis.alike] += 1
     order = sorted(range(len(ranked)), key=priority.__getitem__)
-    return [ranked[index] for index in sorted(order[:_MOST_PROPOSALS])]
+    kept = set(order[:_MOST_PROPOSALS])
+    # However many single elements the signatures cannot tell apart, none may go unnamed.
+    return [
+        hypothesis
+        for index, hypothesis in enumerate(ranked)
+        if index in kept
+        or (len(hypothesis.elements) == 1 and hypothesis.merit > ranked[0].merit - DECISIVE)
+    ]

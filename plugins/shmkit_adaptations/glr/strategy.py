@@ -12,13 +12,12 @@ from pydantic import Field
 from shmkit.contracts import Adaptation, Belief, Event, Memory, Step, Verdict
 from shmkit_adaptations.glr.bank import Bank, inflation
 from shmkit_adaptations.glr.followup import FollowUp, Quarantine
+from shmkit_adaptations.glr.hypotheses import DECISIVE
 from shmkit_adaptations.glr.reruns import Hearing, blend
 
 if TYPE_CHECKING:
     from shmkit.estimation import Filter
 
-_DECISIVE = math.log(300)  # odds at which the best explanation need not wait for more data
-_PLAUSIBLE = math.log(20)  # odds within which another explanation is named too
 _PATIENCE = 16  # the longest wait, in confirmation times
 _APPARENT_CHANGE = 0.3  # of stiffness, per unit of model error
 
@@ -104,7 +103,7 @@ class Glr(Adaptation):
             return belief, []
         rivals = [o for o in outcomes if (o.elements, o.sensor) != (best.elements, best.sensor)]
         lead = best.merit - max([0.0, *(rival.merit for rival in rivals)])
-        if lead < _DECISIVE and not overdue:
+        if lead < DECISIVE and not overdue:
             return belief, []
 
         memory.update(waited=None, leaders=None, bank=bank.restarted(best.onset))
@@ -115,8 +114,8 @@ class Glr(Adaptation):
             Quarantine(memory["quarantine"], ukf).admit(best.sensor)
         if not best.elements:
             return best.steps[-1].after, []
-        named = [o for o in rivals if o.merit > best.merit - _PLAUSIBLE]
-        belief = blend([best, *(o for o in rivals if o.merit > best.merit - _DECISIVE)])
+        named = [rival for rival in rivals if rival.merit > best.merit - DECISIVE]
+        belief = blend([best, *named])
         # A change that is small beside the misfit it leaves is followed, but is no event.
         doubt = _doubt(ukf, best.steps[-1].after)
         rival_elements = {element for outcome in named for element in outcome.elements}
