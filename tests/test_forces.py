@@ -117,3 +117,4 @@ def test_the_shaker_example_finds_all_three_storeys():
     case = shmkit.Case.load(EXAMPLE).updated({"forces.excitation.duration": 5})
     result = shmkit.identify(case, shmkit.simulate(case, seed=1))
     assert_allclose(result.stiffness[-1], case.truth["stiffness"], rtol=0.005)
+    assert result.sizes["event"] == 0

@@ -53,6 +53,7 @@ def build_result(
     }
     coordinates = _coordinates(labels, rows["time"], channel_units)
     attributes = stamp("result") | {"case": json.dumps(case.to_dict()), "dt": model.dt}
+    attributes["nonlinear"] = int(model.structure.linear_system is None)
     return xr.Dataset(variables, coordinates, attributes)
 
 

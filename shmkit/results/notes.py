@@ -152,6 +152,12 @@ def _on_model(result: xr.Dataset, comparison: Comparison) -> Iterator[Note]:
             "loss may recover; a longer record would show it."
         )
         yield Note("ends in shaking", text)
+    if result.attrs["nonlinear"]:
+        text = (
+            "The model is nonlinear. What it explains itself, such as yielding, is not counted as "
+            "a loss of stiffness, and may still be damage: check the drifts."
+        )
+        yield Note("nonlinear", text)
     if np.isnan(result["model_error"].values).all():
         text = (
             "The filter's covariances were given, not learned, so the intervals are only as good "

@@ -1,0 +1,85 @@
+"""What is promised to keep working, and who may import whom."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import shmkit
+
+ROOT = Path(__file__).parents[1]
+NAMES = {
+    "shmkit": "Case DivergenceError InputError Monitor ShmkitError ShmkitWarning hookimpl identify "
+    "read simulate sweep",
+    "shmkit.contracts": "WINDOW Adaptation Array Belief CasePath Discretizer Engine Event "
+    "Excitation Kernel LinearStructure LinearSystem Linearization Memory "
+    "Modes Options Parameter Plugin Progress Reader RecordedExcitation "
+    "Sample Samples Series Showcase SigmaPoints Step Stepper Stretch "
+    "Structure Trace TriggeredAdaptation Verdict",
+    "shmkit.estimation": "Filter Model",
+    "shmkit.plugins": "names",
+    "shmkit.testing": "AdaptationChecks DiscretizerChecks EngineChecks ExcitationChecks "
+    "PluginChecks ReaderChecks ShowcaseChecks StructureChecks",
+}
+ARGUMENTS = {
+    "identify": "case record adaptation start progress",
+    "Monitor": "case dt adaptation start history",
+    "read": "source units dt options",
+    "simulate": "case seed",
+    "sweep": "case axes histories window workers scheduler checkpoint progress",
+}
+PUBLIC_MODULES = {*NAMES, "shmkit.errors", "shmkit.files", "shmkit.limits"}
+SHARED_WITH = {"shmkit_readers": "shmkit.records", "shmkit_paper": "shmkit.output.style"}
+
+
+def imports(folder):
+    for path in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield node.module
+            elif isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_public_names(name):
+    module = import_module(name)
+    assert sorted(module.__all__) == sorted(NAMES[name].split())
+    assert all(hasattr(module, each) for each in module.__all__)
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_the_public_arguments(name):
+    assert list(inspect.signature(getattr(shmkit, name)).parameters) == ARGUMENTS[name].split()
+
+
+def test_the_core_imports_no_plugin():
+    assert not [name for name in imports(ROOT / "shmkit") if name.startswith("shmkit_")]
+
+
+def test_the_numerical_modules_know_no_files_terminals_or_plots():
+    foreign = ("shmkit.cli", "shmkit.output", "shmkit.records", "matplotlib", "xarray", "pathlib")
+    assert not [name for name in imports(ROOT / "shmkit/estimation") if name.startswith(foreign)]
+
+
+@pytest.mark.parametrize("package", sorted((ROOT / "plugins").iterdir()), ids=lambda p: p.name)
+def test_plugins_import_public_modules(package):
+    private = {name for name in imports(package) if name.startswith("shmkit.")} - PUBLIC_MODULES
+    assert not {name for name in private if not name.startswith(SHARED_WITH.get(package.name, "?"))}
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("import shmkit.cli; print('numpy' in sys.modules)", "False"),
+        ("import shmkit, xarray; print(hasattr(xarray.Dataset, 'shm'))", "True"),
+        ("import xarray, shmkit; print(hasattr(xarray.Dataset, 'shm'))", "True"),
+    ],
+)
+def test_importing_is_light_and_still_gives_the_accessor(code, expected):
+    done = subprocess.run([sys.executable, "-c", f"import sys; {code}"], capture_output=True)
+    assert done.stdout.decode().strip() == expected
