@@ -30,7 +30,7 @@ class Plan(NamedTuple):
     size, states, parameters, inputs, sensors : int
         The length of a sigma point, and the counts of what it describes.
     logarithmic : bool
-        Whether parameters are held as logarithms, and offsets follow them.
+        Whether parameters are held as logarithms, and the lag and offsets follow them.
     substep : float
         In s.
     reach : float

@@ -116,7 +116,8 @@ def _evaluate(
     """
     starts, columns, values, weights = plan.starts, plan.columns, plan.values, plan.weights
     states, forces = plan.states, len(plan.owner)
-    offsets = states + plan.parameters
+    lag = states + plan.parameters
+    offsets = lag + 1
     substeps, order = weights.shape[:2] if moving else (1, 1)
     count, first_row = (states, forces) if moving else (plan.sensors, forces + states)
     origin = 0 if moving else offsets + plan.inputs
@@ -141,6 +142,9 @@ def _evaluate(
                     given += weights[substep, power - 1, sample] * pick(inputs, sample, i)
                 plus = minus = repeat(given)
                 if plan.logarithmic:
+                    fall = pick(inputs, _NOW - 1, i) - pick(inputs, _NOW, i)
+                    plus = multiply_add(fall, load(points, lag, 0), plus)
+                    minus = multiply_add(fall, load(points, lag, LANES), minus)
                     plus = plus - load(points, offsets + i, 0)
                     minus = minus - load(points, offsets + i, LANES)
                 store(operands, states + forces + i, 0, plus)

@@ -24,6 +24,7 @@ _NOISIER = 1.3  # how far a learned variance strays above a correctly given one
 _DISFAVOUR = 100.0  # the most by which a candidate's log-likelihood may lag
 _SETTLING = 16  # samples over which the start's allowance fades, at least
 _TILT = 0.01  # the share of the model error's variance that an offset gains per radian
+_LAG = 0.25  # samples: the prior deviation between the inputs' and the sensors' clocks
 _SCALARS = 5
 
 
@@ -74,25 +75,26 @@ class LearnedNoise(Noise):
         self._force[dofs : 2 * dofs] = dt / omega * self._reach**2
         self._force[2 * dofs : model.motion.stop] = dt / omega**3
         # A sensor that tilts in strong shaking changes its offset.
-        self._force[model.identified.stop :] = _TILT * omega * dt / factors**2
+        self._force[model.offsets] = _TILT * omega * dt / factors**2
         self._wander = np.zeros(model.size)
         self._wander[model.identified] = _DRIFT**2 * omega * dt / (2 * np.pi)
         # Without a little noise everywhere, rounding would make the covariance indefinite.
         self._floor = np.zeros(model.size)
         self._floor[model.motion] = (1e-3 * self._quietest * dt**2) ** 2
         self._floor[dofs : 2 * dofs] = (1e-3 * self._quietest * dt * self._reach) ** 2
-        self._floor[model.identified.stop :] = calibration.noise**2 * dt / 1e4
+        self._floor[model.offsets] = calibration.noise**2 * dt / 1e4
 
     def prior(self) -> Belief:
         """Return the nominal structure, in as much motion as the first samples allow."""
         model, calibration = self._model, self._calibration
         dofs = len(model.structure.dofs)
         mean = np.zeros(model.size)
-        mean[model.identified.stop :] = calibration.offset
+        mean[model.offsets] = calibration.offset
         shaking = 2 * calibration.shaking + self._quietest
         variance = np.full(model.size, (shaking / self._omega**2) ** 2)
         variance[model.identified] = np.maximum(np.log1p(model.prior_std**2), 1e-12)
-        variance[model.identified.stop :] = calibration.offset_std**2
+        variance[model.offsets] = calibration.offset_std**2
+        variance[model.lag] = _LAG**2
         covariance = np.diag(variance)
         modes = model.structure.modes()
         shapes = modes.shape / np.abs(modes.shape / self._reach[:, None]).max(axis=0)
@@ -155,9 +157,10 @@ class LearnedNoise(Noise):
 
     def _temper(self, step: Step, weight: float, learned: Array) -> Belief:
         """Cancel the noise's pull, and take only `weight` of the parameters' correction."""
-        part = self._model.identified
+        identified = self._model.identified
+        part = slice(identified.start, self._model.lag.stop)
         mean, covariance, _ = step.after
-        mean = mean + covariance[:, part].dot(weight * learned[self._pull])
+        mean = mean + covariance[:, identified].dot(weight * learned[self._pull])
         if weight < 1:
             # Brink's partial update, which is the Schmidt–Kalman filter at weight 0.
             kept, covariance = 1 - weight, covariance.copy()

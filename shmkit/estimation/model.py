@@ -14,8 +14,9 @@ class Model:
     """What a sigma point means, how it moves and what the sensors would read.
 
     A point holds the structure's states, the identified parameters and, unless the filter is the
-    paper's, a constant offset for each input and then each sensor. A parameter is held as
-    ``log(θ/unit)``, or as ``θ/unit`` in the paper's filter.
+    paper's, a lag and a constant offset for each input and then each sensor. A parameter is held as
+    ``log(θ/unit)``, or as ``θ/unit`` in the paper's filter. The lag is by how many samples the
+    sensors' clock trails the inputs'; it takes that share of its rise over the step off each input.
 
     Parameters
     ----------
@@ -28,8 +29,10 @@ class Model:
     structure : Structure
     size : int
         The length of a point.
-    motion, identified, input_offsets, sensor_offsets : slice
-        The parts of a point. The last two are empty in the paper's filter.
+    motion, identified, lag, input_offsets, sensor_offsets : slice
+        The parts of a point. The last three are empty in the paper's filter.
+    offsets : slice
+        The last two together.
     chosen : ndarray of int
         Which of the structure's parameters are identified.
     unit, prior_std : ndarray
@@ -51,12 +54,13 @@ class Model:
         self._nominal = structure.nominal
         self._choose_parameters(case)
 
-        offsets = [len(case.inputs), len(case.sensors)] if self.logarithmic else [0, 0]
-        ends = np.cumsum([0, structure.state_count, len(self.chosen), *offsets]).tolist()
+        extras = [1, len(case.inputs), len(case.sensors)] if self.logarithmic else [0, 0, 0]
+        ends = np.cumsum([0, structure.state_count, len(self.chosen), *extras]).tolist()
         self.size: int = ends[-1]
-        self.motion, self.identified, self.input_offsets, self.sensor_offsets = map(
+        self.motion, self.identified, self.lag, self.input_offsets, self.sensor_offsets = map(
             slice, ends, ends[1:]
         )
+        self.offsets = slice(self.lag.stop, self.size)
         self._connect_channels(case)
         self.system: LinearSystem | None = None
         self._prepare_products()
@@ -104,6 +108,7 @@ class Model:
         self._known[self.chosen] = 0
         self._placing = np.zeros((len(self._nominal), len(self.chosen)))
         self._placing[self.chosen, range(len(self.chosen))] = self.unit
+        self._lag_shows = self.logarithmic and self.feedthrough.any()
         self._direct = np.zeros((len(self.feedthrough), self.size))
         self._direct[:, self.motion] = self.state_output
         if self.logarithmic:
@@ -129,7 +134,7 @@ class Model:
         parameters = self._placing.dot(self._multiples(points))
         parameters += self._known
         if self.logarithmic:
-            offsets = points[self.input_offsets]
+            offsets = points[self.input_offsets] + _rise(inputs) * points[self.lag]
         else:
             offsets = np.zeros((inputs.shape[1], points.shape[1]))
         return self.stepper(points[self.motion], parameters, inputs, offsets)
@@ -146,8 +151,15 @@ class Model:
             forces *= self._multiples(points).take(self.system.owner, 0)
             readings += self._force_output.dot(forces)
         readings += self.feedthrough.dot(inputs[NOW])[:, None]
+        if self._lag_shows:
+            readings -= self.feedthrough.dot(_rise(inputs)) * points[self.lag]
         return readings
 
     def _multiples(self, points: Array) -> Array:
         """Return the identified parameters in multiples of their units."""
         return np.exp(points[self.identified]) if self.logarithmic else points[self.identified]
+
+
+def _rise(inputs: Array) -> Array:
+    rise: Array = inputs[NOW, :, None] - inputs[NOW - 1, :, None]
+    return rise

@@ -147,7 +147,7 @@ def _channels(case: Case, ukf: Filter, rows: dict[str, Any], belief: Belief) -> 
     units = {_UNITS.get(sensor.quantity, "m/s2") for sensor in case.sensors}
     sensor_units = units.pop() if len(units) == 1 else _OWN_UNITS
     spread = np.where(np.isnan(rows["innovation"]), np.nan, np.sqrt(rows["innovation_variance"]))
-    offsets = belief.mean[ukf.model.identified.stop :]
+    offsets = belief.mean[ukf.model.offsets]
     return {
         "measured": _variable("time channel", rows["values"], _OWN_UNITS, "the record"),
         "innovation": _variable(
@@ -163,6 +163,9 @@ def _channels(case: Case, ukf: Filter, rows: dict[str, Any], belief: Belief) -> 
             "why a reading was left out",
             flag_values=np.array(list(Fault), dtype=np.int8),
             flag_meanings=" ".join(fault.name.lower() for fault in Fault),
+        ),
+        "lag": _variable(
+            "", belief.mean[ukf.model.lag].sum() * ukf.dt, "s", "final lag of the sensors' clock"
         ),
         "noise": _variable(
             "channel", ukf.noise.channel_noise(belief), _OWN_UNITS, "final RMS noise"

@@ -19,6 +19,7 @@ _RESULT_NAMES = (
     "acceleration",
     "drift",
     "frequency",
+    "lag",
     "noise",
     "offset",
 )

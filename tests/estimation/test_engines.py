@@ -74,20 +74,21 @@ def frame_matrices(stiffness, damping):
 def frame_functions(settings):
     """One point's next value and its readings."""
 
-    def parts(point):
+    def parts(point, inputs):
         if settings:
             return frame_matrices(1000 * point[4:6], DAMPING), np.zeros(2), np.zeros(4)
         factors = np.exp(point[4:8])
         matrices = frame_matrices(STIFFNESS * factors[:2], DAMPING * factors[2:])
-        return matrices, point[8:10], point[10:]
+        rise = inputs[WINDOW.index(1)] - inputs[WINDOW.index(0)]
+        return matrices, point[9:11] + point[8] * rise, point[11:]
 
     def move(point, dt, inputs):
-        (motion, _), offsets, _ = parts(point)
+        (motion, _), offsets, _ = parts(point, inputs)
         load = inputs[WINDOW.index(0)] - offsets
         return np.concatenate([motion @ [*point[:4], *load], point[4:]])
 
     def read(point, inputs):
-        (_, outputs), offsets, sensor_offsets = parts(point)
+        (_, outputs), offsets, sensor_offsets = parts(point, inputs)
         return outputs @ [*point[:4], *(inputs[WINDOW.index(1)] - offsets)] + sensor_offsets
 
     return move, read
@@ -139,18 +140,18 @@ def test_known_parameters_give_the_closed_form_kalman_filter(engine, settings):
     )
     belief = belief.with_covariance(covariance)
     move, read = frame_functions(settings)
-    rest, still = np.where(free, 0, belief.mean), np.zeros_like(samples.inputs[0])
-    units = np.identity(model.size)[free]
-    transition = np.array([move(rest + unit, DT, still)[free] for unit in units]).T
-    outputs = np.array([read(rest + unit, still) for unit in units]).T
+    rest, units = np.where(free, 0, belief.mean), np.identity(model.size)[free]
 
     mean, covariance = belief.mean[free], covariance[block]
     for sample in each(samples):
         present = ~np.isnan(sample.readings)
+        moved, shown = move(rest, DT, sample.inputs), read(rest, sample.inputs)
+        transition = np.array([(move(rest + u, DT, sample.inputs) - moved)[free] for u in units]).T
+        outputs = np.array([read(rest + u, sample.inputs) - shown for u in units]).T
         seen = outputs[present]
-        mean = transition @ mean + move(rest, DT, sample.inputs)[free]
+        mean = transition @ mean + moved[free]
         covariance = transition @ covariance @ transition.T + process[block]
-        innovation = sample.readings - outputs @ mean - read(rest, sample.inputs)
+        innovation = sample.readings - outputs @ mean - shown
         spread = np.identity(len(present))
         among = np.ix_(present, present)
         spread[among] = seen @ covariance @ seen.T + sensor[among]

@@ -77,6 +77,17 @@ def test_broadband_shaking_from_the_first_sample_is_not_taken_for_noise():
     assert np.abs(final_error(result, record)).max() < 0.01
 
 
+@pytest.mark.parametrize("shift", [-0.5, 0.5])
+def test_a_ground_channel_on_another_clock_is_not_damage(shift):
+    fine = shmkit.simulate(house(**{"excitation.dt": 0.01}), seed=0)
+    fine["ground"] = fine["ground"].shift(time=round(-2 * shift), fill_value=0)
+    record = fine.isel(time=slice(None, None, 2))
+    result = shmkit.identify(house(), record)
+    assert result.lag.item() == pytest.approx(shift * 0.02, rel=0.15)
+    assert result.sizes["event"] == 0
+    assert np.abs(final_error(result, record)).max() < 0.015
+
+
 def test_noise_alone_teaches_nothing():
     result, _ = run(house(**{"excitation.scale": 1e-6}))
     np.testing.assert_allclose(result.stiffness[-1], result.stiffness[0])

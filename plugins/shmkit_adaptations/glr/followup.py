@@ -89,8 +89,9 @@ class FollowUp:
                 belief = wandered(self._ukf, belief, self._ukf.elements[element], change["walk"])
                 if change["age"] >= window // 4:
                     now = self._log_value(belief, element)
-                    # A random walk this fast would have gone several times as far.
-                    if abs(now - change["mark"]) < 0.25 * math.sqrt(change["walk"] * change["age"]):
+                    # The change that the walk was sized for would have gone several times as far.
+                    progress = (change["mark"] - now) * (1 if change["is_loss"] else -1)
+                    if progress < 0.25 * math.sqrt(change["walk"] * change["age"]):
                         change["walk"] = 0.0
                     change.update(age=0, mark=now)
             elif change["age"] >= window and not alarmed:

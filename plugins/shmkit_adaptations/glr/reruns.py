@@ -18,6 +18,7 @@ _SENSOR_FAULT = -5.0  # log prior odds against a loss in one given element
 _FAULTY_READING = 3.0  # a reading that is left out costs as much as this squared innovation
 _SLIGHT_ERROR = 0.01
 _TRACKING_SAMPLES = 50  # a walk follows a ramp if its variance is this times the squared slope
+_FASTEST_WALK = 0.01**2  # a faster one would explain any misfit at all
 
 
 class Outcome(NamedTuple):
@@ -112,7 +113,7 @@ class Hearing:
     def _ramp(self, hypothesis: Hypothesis) -> Outcome:
         """Rerun with one stiffness free to wander from the onset, as a change that goes on."""
         onset, size = self._bank.onset(hypothesis.onset), float(hypothesis.sizes[0])
-        walk = _TRACKING_SAMPLES * (2 * size / len(onset.samples)) ** 2
+        walk = min(_TRACKING_SAMPLES * (2 * size / len(onset.samples)) ** 2, _FASTEST_WALK)
         belief = wandered(self._ukf, onset.belief, self._slots[hypothesis.elements[0]], size**2 / 4)
         return self._rerun(belief, onset, hypothesis.prior, hypothesis.elements, walk)
 

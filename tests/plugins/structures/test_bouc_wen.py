@@ -85,6 +85,7 @@ def test_identification_recovers_the_law_and_calls_yielding_no_damage(case, reco
     assert_allclose(result.exponent[-1], 2, rtol=0.05)
     assert result.yield_drift.units == "m"
     assert result.sizes["event"] == 0
+    assert "nonlinear" in [note["kind"] for note in result.shm.summary().to_dict()["notes"]]
 
 
 def test_a_linear_model_does_take_that_yielding_for_damage(case, record):
