@@ -112,6 +112,8 @@ def _record_blocks(
     sensors = [each for each in usable if each is not ground and each not in spare]
     stated = [int(match[1]) if (match := _FLOOR.search(_words(each))) else 0 for each in sensors]
     roofs = [bool(_ROOF.search(_words(each))) for each in sensors]
+    # A roof nearly always has a sensor, whatever its name.
+    roofs[-1] |= not (any(roofs) or stated[-1])
     if storeys is None:
         above = any(roof and not floor for roof, floor in zip(roofs, stated, strict=True))
         storeys = min(max(stated) + above if any(stated) else len(sensors), limits.DOFS)

@@ -171,7 +171,11 @@ class Comparison:
         spread = float(self._widened(np.asarray(statistical), _OVERALL_EFFECT))
         change, smooth = float(history[-1]), moving_mean(history, span)
         row = int(smooth.argmin())
-        dips = smooth[row] < min(change, 0) - max(_LEAST_DIP, _LIKELY * statistical)
+        # An estimate overshoots while it is uncertain, as after a strategy's reset.
+        near = slice(before + max(row - span, 0), before + row + 1)
+        then = (self._result["stiffness_std"].values[near] / self._stiffness[near]).mean(axis=0)
+        doubt = max(float(statistical), float(np.linalg.norm(self._shaking.shares * then)))
+        dips = smooth[row] < min(change, 0) - max(_LEAST_DIP, _LIKELY * doubt)
         state: State = "recovered" if dips else "unchanged"
         if abs(change) > _SURE * spread:
             state = "lost" if change < 0 else "stiffer"

@@ -121,7 +121,8 @@ def _without_loss(
     if overall.visible > _WEAK:
         headline = "Cannot tell: the estimates are too uncertain to rule out a loss."
         text = f"An overall loss of {percent(overall.visible)} could have gone unseen."
-        return "cannot tell", "imprecise", headline, [text, *details]
+        advice = "Check the number of storeys, each sensor's floor and the masses."
+        return "cannot tell", "imprecise", headline, [text, advice]
     if comparison.worsening > _WORSE:
         headline = (
             f"A loss is possible, but not proven: the predictions grew {comparison.worsening:.0f} "

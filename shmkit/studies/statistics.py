@@ -57,6 +57,9 @@ def over_seeds(values: xr.DataArray, confidence: float) -> xr.DataArray:
         freedom = (count - 1).where(count > 1)
         variance = ((values - mean) ** 2).sum(SEED) / freedom
         half = stdtrit(freedom, (1 + confidence) / 2) * (variance / count) ** 0.5
+        if values.name in ("false_alarms", "events"):
+            # Seeing none in a few runs does not rule them out; this is Poisson's bound.
+            half = half.where(mean > 0, -np.log((1 - confidence) / 2) / count)
     floor = -np.inf if (values < 0).any() else 0
     low = np.minimum(centre - half, mean).clip(min=floor)
     high = np.maximum(centre + half, mean).clip(max=1 if values.name in SHARES else np.inf)

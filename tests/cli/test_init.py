@@ -49,3 +49,9 @@ def test_a_record_is_never_replaced_and_needs_two_channels(tmp_path, capsys):
     assert run(record, "-o", record, "--force") == run(record) == 2
     assert "has only a" in capsys.readouterr().err
     assert list(tmp_path.iterdir()) == [record]
+
+
+def test_the_last_unnamed_sensor_is_guessed_to_be_on_the_roof(tmp_path):
+    record = saved(tmp_path, "time,Keller,Mitte,Dach\n0,1,2,3\n0.01,1,2,3\n0.02,2,3,4\n")
+    assert run(record, "--storeys", 4) == 0
+    assert [sensor.floor for sensor in Case.load("case.toml").sensors] == [1, 4]
