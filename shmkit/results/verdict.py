@@ -110,7 +110,8 @@ def _found(lost: Sequence[ElementChange], overall: OverallChange) -> tuple[str, 
     sizes = f"{number(-lost[-1].change)} to {percent(-worst.change)}"
     headline = f"Stiffness was lost: {sizes} in {_names(lost)}{when}."
     details = [f"The whole structure lost {_amount(overall)}."] if overall.state == "lost" else []
-    where = places([worst.element, *worst.confused_with], "or")
+    rivals = [element.element for element in lost if element.interval[0] <= worst.interval[1]]
+    where = places(sorted({*rivals, *worst.confused_with}, key=_in_order), "or")
     return headline, [*details, f"The largest loss, {_amount(worst)}, is in {where}."]
 
 
@@ -149,7 +150,11 @@ def _without_loss(
 
 
 def _names(elements: Sequence[ElementChange]) -> str:
-    return places(sorted((e.element for e in elements), key=lambda name: (len(name), name)))
+    return places(sorted((e.element for e in elements), key=_in_order))
+
+
+def _in_order(name: str) -> tuple[int, str]:
+    return len(name), name
 
 
 def _amount(loss: ElementChange | OverallChange) -> str:

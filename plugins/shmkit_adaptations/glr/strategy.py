@@ -11,6 +11,7 @@ from pydantic import Field
 
 from shmkit.contracts import Adaptation, Belief, Event, Memory, Step, Verdict
 from shmkit_adaptations.glr.bank import Bank, inflation
+from shmkit_adaptations.glr.creep import Creep
 from shmkit_adaptations.glr.followup import FollowUp, Quarantine
 from shmkit_adaptations.glr.hypotheses import DECISIVE
 from shmkit_adaptations.glr.reruns import Hearing, blend
@@ -40,6 +41,7 @@ class Glr(Adaptation):
             "leaders": None,
             "open": {},
             "quarantine": {},
+            "creep": {},
         }
 
     def review(self, step: Step, ukf: Filter, memory: Memory) -> Verdict:
@@ -67,6 +69,9 @@ class Glr(Adaptation):
         belief, revisions = FollowUp(memory["open"], ukf).advance(
             belief, memory["waited"] is not None
         )
+        if memory["waited"] is None:
+            reported = any(change["reported"] for change in memory["open"].values())
+            events += Creep(memory["creep"], ukf).watch(belief, step.sample.time, reported)
         memory["belief"] = belief
         return Verdict(statistic, memory["threshold"], belief, (*events, *revisions), rejected)
 

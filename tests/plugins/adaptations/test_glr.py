@@ -64,6 +64,19 @@ def test_a_gradual_loss_is_one_event_that_grows():
     assert reports[-1].change == pytest.approx(-0.2, abs=0.02)
 
 
+def test_a_large_loss_that_never_surprises_the_filter_is_still_reported():
+    shaking = {"type": "white-noise", "dt": 0.02, "duration": 30, "cutoff": 8.0}
+    case = house(*[(6.0, storey, 0.5, 20.0) for storey in (1, 2, 3)], excitation=shaking)
+    record = shmkit.simulate(case, seed=0)
+    noise = np.random.default_rng(1)
+    for name in ("floor_1", "floor_2", "floor_3"):
+        record[name] *= 1 + noise.normal(0, 0.25, record.sizes["time"])
+    result = shmkit.identify(case, record)
+    assert not (result.trigger > result.threshold).sel(time=slice(6, None)).any()
+    assert result.event_change.min() < -0.25
+    assert result.event_onset.min() > 6
+
+
 def test_a_gain_is_followed_but_is_no_event():
     result, record = run(house((4.5, 2, -0.1)))
     assert events(result) == []
