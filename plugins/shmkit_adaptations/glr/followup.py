@@ -9,13 +9,14 @@ import numpy as np
 
 from shmkit.contracts import Belief, Event, Step
 from shmkit_adaptations.glr.bank import Bank
-from shmkit_adaptations.glr.reruns import Outcome, wandered, without
+from shmkit_adaptations.glr.reruns import Outcome, tracking_walk, wandered, without
 
 if TYPE_CHECKING:
     from shmkit.estimation import Filter
 
 _SIGNIFICANT = 2.0  # standard deviations that an element's share of a joint change must reach
 _LEAST_LOSS = 0.003  # no model of a building is good enough for less to mean anything
+_MOST_STALLS = 3
 _PROBATION = 50  # samples over which a rejected sensor must agree with the model again
 _CLEAR_SIGNAL = 20.0  # a sensor's power over its innovation's variance
 
@@ -70,6 +71,7 @@ class FollowUp:
                 }
             self._open[element].update(
                 age=0,
+                stalls=0,
                 walk=outcome.walk,
                 mark=self._log_value(after, element),
                 doubt=doubt,
@@ -88,16 +90,26 @@ class FollowUp:
             if change["walk"]:
                 belief = wandered(self._ukf, belief, self._ukf.elements[element], change["walk"])
                 if change["age"] >= window // 4:
-                    now = self._log_value(belief, element)
-                    # The change that the walk was sized for would have gone several times as far.
-                    progress = (change["mark"] - now) * (1 if change["is_loss"] else -1)
-                    if progress < 0.25 * math.sqrt(change["walk"] * change["age"]):
-                        change["walk"] = 0.0
-                    change.update(age=0, mark=now)
+                    self._pace(element, belief)
             elif change["age"] >= window and not alarmed:
                 events += self._report(element, belief)
                 del self._open[element]
         return belief, events
+
+    def _pace(self, element: str, belief: Belief) -> None:
+        """Fit the walk to how far the change has come since the last look, or end it."""
+        change, now = self._open[element], self._log_value(belief, element)
+        progress = (change["mark"] - now) * (1 if change["is_loss"] else -1)
+        reach = math.sqrt(change["walk"] * change["age"])
+        # The change that the walk was sized for would have gone several times as far.
+        change["stalls"] = change["stalls"] + 1 if progress < reach / 4 else 0
+        # In weak shaking the estimate stands still whatever the stiffness does.
+        is_sharp = self._ukf.relative_std(belief, self._ukf.elements[element]) < reach / 2
+        if change["stalls"] >= (1 if is_sharp else _MOST_STALLS):
+            change["walk"] = 0.0
+        elif not change["stalls"]:
+            change["walk"] = max(tracking_walk(progress / change["age"]), change["walk"] / 2)
+        change.update(age=0, mark=now)
 
     def close(self, belief: Belief) -> list[Event]:
         """Return the open events at their final size."""

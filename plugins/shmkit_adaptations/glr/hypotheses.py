@@ -49,8 +49,10 @@ class Hypothesis(NamedTuple):
     alike: bool = False
 
 
-def propose(bank: Bank, least_age: float, recent: set[int], tempering: float) -> list[Hypothesis]:
-    """Return the explanations that are worth a rerun, best first.
+def propose(
+    bank: Bank, least_age: float, recent: set[int], tempering: float
+) -> tuple[list[Hypothesis], list[Hypothesis]]:
+    """Return the abrupt changes that are worth a rerun, and the likeliest single elements.
 
     Parameters
     ----------
@@ -83,7 +85,7 @@ def propose(bank: Bank, least_age: float, recent: set[int], tempering: float) ->
     def ranked(sets: set[tuple[int, ...]]) -> list[Hypothesis]:
         return sorted(map(fit, sorted(sets)), key=lambda hypothesis: -hypothesis.merit)
 
-    level = ranked({(element,) for element in range(count)})
+    level = singles = ranked({(element,) for element in range(count)})
     found = level + [fit(tuple(range(count)), alike=True)] * (count > 1)
     # Two changes can look most like the element between them, so several seeds grow.
     for _ in range(min(count, _MOST_ELEMENTS) - 1):
@@ -97,7 +99,7 @@ def propose(bank: Bank, least_age: float, recent: set[int], tempering: float) ->
     # The first-order merits are off by some share of their size.
     cutoff = found[0].merit - 10 - 0.1 * abs(found[0].merit)
     plausible = [hypothesis for hypothesis in found if hypothesis.merit > cutoff]
-    return _fair_choice(plausible)
+    return _fair_choice(plausible), singles[:_MOST_PROPOSALS]
 
 
 def _fair_choice(ranked: list[Hypothesis]) -> list[Hypothesis]:

@@ -58,14 +58,14 @@ class Hearing:
     def weigh(self, least_age: int, recent: set[int]) -> list[Outcome]:
         """Return the outcomes, likeliest first. The arguments are those of `propose`."""
         bank = self._bank
-        proposals = propose(bank, least_age, recent, self._tempering)
+        proposals, singles = propose(bank, least_age, recent, self._tempering)
         outcomes = [self._change(proposal) for proposal in proposals]
-        for proposal in proposals:
-            if len(proposal.elements) == 1:
-                outcomes.append(self._ramp(proposal))
-                # Further ramps are tried only as rivals of one that is in the running.
-                if outcomes[-1].merit < max(outcome.merit for outcome in outcomes) - 10:
-                    break
+        # One element's ramp fits a step badly, and can look most like a step in several.
+        for single in singles:
+            outcomes.append(self._ramp(single))
+            best = max(outcomes, key=lambda outcome: outcome.merit)
+            if len(best.elements) == 1 and outcomes[-1].merit < best.merit - 10:
+                break
         onset = bank.onset(proposals[0].onset)
         if np.isfinite(onset.samples[-1].readings).sum() > max(len(onset.misfit) / 2, 1):
             outcomes.append(self._fault(onset))
@@ -111,11 +111,15 @@ class Hearing:
         return self._rerun(belief, onset, hypothesis.prior + narrowing, hypothesis.elements)
 
     def _ramp(self, hypothesis: Hypothesis) -> Outcome:
-        """Rerun with one stiffness free to wander from the onset, as a change that goes on."""
-        onset, size = self._bank.onset(hypothesis.onset), float(hypothesis.sizes[0])
-        walk = min(_TRACKING_SAMPLES * (2 * size / len(onset.samples)) ** 2, _FASTEST_WALK)
-        belief = wandered(self._ukf, onset.belief, self._slots[hypothesis.elements[0]], size**2 / 4)
-        return self._rerun(belief, onset, hypothesis.prior, hypothesis.elements, walk)
+        """Rerun with one stiffness sliding at a steady rate, and free to wander about that."""
+        # The step that best fits a ramp begins a third of the way in, and is two thirds as high.
+        ages, size = self._bank.ages, float(np.clip(hypothesis.sizes[0], -0.6, 1.0))
+        onset = self._bank.onset(int(np.abs(ages - 1.5 * ages[hypothesis.onset]).argmin()))
+        rate = math.log1p(1.5 * size) / len(onset.samples)
+        belief = wandered(
+            self._ukf, onset.belief, self._slots[hypothesis.elements[0]], size**2 / 16
+        )
+        return self._rerun(belief, onset, hypothesis.prior, hypothesis.elements, rate)
 
     def _fault(self, onset: Onset) -> Outcome:
         """Rerun without the sensor that has fitted worst since the onset."""
@@ -142,14 +146,17 @@ class Hearing:
         onset: Onset,
         prior: float,
         elements: tuple[int, ...] = (),
-        walk: float = 0.0,
+        rate: float = 0.0,
     ) -> Outcome:
+        walk = tracking_walk(rate)
         ukf, slots, steps = self._ukf, self._slots[list(elements)], []
         try:
             for sample in onset.samples:
-                steps.append(
-                    ukf.step(wandered(ukf, belief, slots[0], walk) if walk else belief, sample)
-                )
+                if rate:
+                    belief = wandered(
+                        ukf, ukf.scaled(belief, slots[0], math.exp(rate)), slots[0], walk
+                    )
+                steps.append(ukf.step(belief, sample))
                 belief = steps[-1].after
         except (np.linalg.LinAlgError, OverflowError):
             return Outcome(-math.inf, onset, [])
@@ -173,6 +180,11 @@ def without(sample: Sample, sensors: list[int]) -> Sample:
     readings = sample.readings.copy()
     readings[sensors] = np.nan
     return sample._replace(readings=readings)
+
+
+def tracking_walk(rate: float) -> float:
+    """Return the variance per step with which a random walk follows a ramp of `rate` per step."""
+    return min(_TRACKING_SAMPLES * rate**2, _FASTEST_WALK)
 
 
 def wandered(ukf: Filter, belief: Belief, slot: int, variance: float) -> Belief:
