@@ -52,6 +52,7 @@ class Filter:
             for slot, parameter in enumerate(parameters, model.identified.start)
             if parameter.kind == "stiffness"
         }
+        self._ones = np.ones(model.size)
         points = SigmaPoints(settings.alpha, settings.beta, settings.kappa)
         self._kernel = settings.engine.prepare(model, points)
 
@@ -100,8 +101,8 @@ class Filter:
 
     def slope(self, belief: Belief, slot: int | list[int]) -> Array:
         """Return how far `slot` moves per unit of a small relative change of its parameter."""
-        held = belief.mean[slot]
-        return np.ones_like(held) if self.model.logarithmic else np.abs(held)
+        slopes: Array = self._ones[slot] if self.model.logarithmic else np.abs(belief.mean[slot])
+        return slopes
 
     def variance_of(self, belief: Belief, slot: int, relative_std: float) -> float:
         """Return the variance in `slot` that amounts to a relative standard deviation."""

@@ -52,6 +52,7 @@ class LearnedNoise(Noise):
         given = np.array([channel.noise is not None for channel in case.channels])
         self._learns_input, self._learns_sensor = np.split(~given, [self._inputs])
         self._follows = self._learns_input & self._learns_sensor.any()
+        self._any_follows = bool(self._follows.any())
         self._guides = self._learns_sensor | ~self._learns_sensor.any()
         self._least_variance = self._sensor_variance * np.where(self._learns_sensor, 1e-4, 1.0)
         # Far more than the given noise is no noise, but a channel that does not fit.
@@ -139,7 +140,7 @@ class LearnedNoise(Noise):
         rate = (
             np.maximum(self._early / (count + 10), 1 / _MEMORY) * variances / step.sensor_variance
         )
-        if math.isnan(surprise.sum()):
+        if math.isnan(surprise.dot(surprise)):
             present = ~np.isnan(surprise)
             surprise, share, rate = np.nan_to_num(surprise), share * present, rate * present
         level, proven = _weigh_levels(learned[self._likelihood], level, surprise, share, clarity)
@@ -173,8 +174,10 @@ class LearnedNoise(Noise):
 
     def _input_noise(self, sensor_variances: Array) -> Array:
         """Let the inputs' noise follow what was learned of the sensors'; a given one only up."""
-        growth = (sensor_variances / self._sensor_variance)[self._guides].min()
+        growth = min((sensor_variances / self._sensor_variance)[self._guides].tolist())
         least = max(growth / _NOISIER, 1.0)
+        if least == 1 and not self._any_follows:
+            return self._input_variance
         variances: Array = np.where(self._follows, growth, least) * self._input_variance
         return variances
 
@@ -197,14 +200,15 @@ def _weigh_levels(
     likelihood: Array, level: float, surprise: Array, share: Array, clarity: float
 ) -> tuple[float, float]:
     """Update the candidates' log-likelihood in place; return the likely ρ² and the proven one."""
-    ratios = 1 + (_LEVELS - level)[:, None] * share
+    ratios = np.multiply.outer(_LEVELS - level, share)
+    ratios += 1
     # Quiet spells say nothing about model error, so they make it forget nothing either.
     activity = _TYPICAL_LEVEL * clarity / (1 + _TYPICAL_LEVEL * clarity)
     likelihood *= 1 - activity / _MEMORY
-    likelihood -= 0.5 * (surprise / ratios + np.log(ratios)).sum(axis=1)
-    likelihood -= likelihood.max()
+    likelihood -= 0.5 * np.add.reduce(surprise / ratios + np.log(ratios), 1)
+    likelihood -= likelihood[likelihood.argmax()]
     # No level is ruled out for good, so that the filter recovers from a passing misfit.
     np.maximum(likelihood, -_DISFAVOUR, out=likelihood)
     odds = np.exp(likelihood)
     lowest = _LEVELS[(likelihood > -_PROOF).argmax()]
-    return math.exp(odds.dot(_LOG_LEVELS) / odds.sum()), (lowest - _LEVELS[0]) * activity
+    return math.exp(odds.dot(_LOG_LEVELS) / sum(odds.tolist())), (lowest - _LEVELS[0]) * activity

@@ -19,6 +19,7 @@ TYPICAL_CHANGE = 0.1
 
 _PER_OCTAVE = 10  # with ONSETS, gives a window of 320 samples
 _COLOUR_SAMPLES = 300
+_BACKGROUND_STRIDE = 8  # the ratios change slowly, so they need no look at every sample
 _USUAL_BACKGROUND = 1.6  # white innovations seldom take the mean ratio higher
 _USUAL_CORRELATION = 0.1
 
@@ -66,6 +67,14 @@ def _routines() -> tuple[Any, Any]:
     from scipy.linalg import blas, lapack
 
     return blas, lapack
+
+
+@cache
+def _directions(columns: int, elements: int) -> tuple[Array, Array]:
+    """Return a row for each element and one for all, and the last one's outer product, flat."""
+    rows = np.eye(elements + 1, columns)
+    rows[-1] = np.arange(columns) < elements
+    return rows, np.outer(rows[-1], rows[-1]).ravel()
 
 
 class Bank:
@@ -159,7 +168,7 @@ class Bank:
         # errors −= gain·root·signatures, without a temporary of that size.
         state["errors"] = blas.dgemm(-1.0, signatures.T, gain.dot(root).T, 1.0, errors.T, 0, 0, 1).T
 
-        state["log_likelihood"] -= 0.5 * step.nis + float(np.log(root.diagonal()).sum())
+        state["log_likelihood"] -= 0.5 * step.nis + sum(map(math.log, root.diagonal().tolist()))
         state["misfit"] = state["misfit"] + innovation**2 / step.innovation_covariance.diagonal()
         state["count"] += 1
         state["samples"].append(step.sample)
@@ -199,13 +208,12 @@ class Bank:
         rate = weight / _COLOUR_SAMPLES
         power = float(whitened.dot(whitened) + state["whitened"].dot(state["whitened"]))
         lagged = 2 * float(whitened.dot(state["whitened"])) / power if power else 0.0
-        ratios = state["score"] ** 2 / (state["information"].diagonal(0, 1, 2) + TYPICAL_CHANGE**-2)
         correlation, background = state["colour"]
-        mean = min(float(ratios[:, : self._elements].mean()), 10 * max(background, 1))
-        state["colour"] = (
-            correlation + rate * (lagged - correlation),
-            background + rate / 2 * (mean - background),
-        )
+        if state["count"] % _BACKGROUND_STRIDE == 0:
+            weights = self.information.diagonal(0, 1, 2) + TYPICAL_CHANGE**-2
+            mean = min(float((self.score**2 / weights).mean()), 10 * max(background, 1))
+            background += _BACKGROUND_STRIDE * rate / 2 * (mean - background)
+        state["colour"] = correlation + rate * (lagged - correlation), background
         state["whitened"] = whitened
 
     def ratios(self, doubt: float) -> Array:
@@ -214,16 +222,15 @@ class Bank:
         The best is over single elements, and over all elements changing alike. `doubt` is the
         variance of the apparent changes that model error causes; no amount of data gets below it.
         """
-        score, information = self.score, self.information
-        scores = np.empty((ONSETS, self._elements + 1))
+        state = self._state
+        directions, together = _directions(len(state["slots"]), self._elements)
+        scores = directions.dot(state["score"].T)
         weights = np.empty_like(scores)
-        scores[:, :-1], scores[:, -1] = score, score.sum(axis=1)
-        weights[:, :-1], weights[:, -1] = (
-            information.diagonal(0, 1, 2),
-            information.sum(axis=(1, 2)),
-        )
-        spread = self._state["inflation"] + doubt * weights
-        ratios: Array = (scores**2 / ((weights + TYPICAL_CHANGE**-2) * spread)).max(axis=1)
+        weights[:-1] = state["information"].diagonal(0, 1, 2)[:, : self._elements].T
+        weights[-1] = state["information"].reshape(ONSETS, -1).dot(together)
+        spread = state["inflation"].T + doubt * weights
+        weights += TYPICAL_CHANGE**-2
+        ratios: Array = np.maximum.reduce(scores * scores / (weights * spread))
         return ratios
 
     def restarted(self, onset: Onset | None) -> dict[str, Any]:

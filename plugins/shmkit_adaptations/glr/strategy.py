@@ -52,7 +52,7 @@ class Glr(Adaptation):
         if memory["waited"] is None:
             memory["doubt"] = _doubt(ukf, step.before)
         ratios = bank.ratios(memory["doubt"])
-        statistic = float(ratios.max())
+        statistic = max(ratios.tolist())
         if memory["waited"] is not None:
             memory["waited"] += 1
         elif statistic >= memory["threshold"]:
