@@ -11,12 +11,15 @@ from shmkit.plugins.registry import installed
 from shmkit_structures import Tmd
 from shmkit_structures.matrix import MatrixFile
 
-PAGE = (Path(__file__).parents[2] / "docs/case-files.md").read_text("utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "case-files.md").read_text("utf-8")
+_, EXCITATIONS = (DOCS / "simulation.md").read_text("utf-8").split("\n## Excitations")
+PAGE += "\n## Excitations" + EXCITATIONS
 SECTIONS = {
     heading.strip("`"): re.findall(r"`[\[\"]*([\w-]+)[\]\"]*`", f"{heading}\n{text}")
     for heading, text in re.findall(r"^#+ (.+)\n((?:(?!#).*\n)*)", PAGE, re.MULTILINE)
 }
-HOMES = {"structure": None, "discretizer": "Discretizer", "excitation": "Simulation"}
+HOMES = {"structure": None, "discretizer": "Discretizer", "excitation": "Excitations"}
 PLUGINS = [
     (home or entry.name, entry)
     for kind, home in HOMES.items()

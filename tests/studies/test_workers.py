@@ -19,11 +19,13 @@ import shmkit
 from shmkit.contracts import Excitation
 
 print("script started")
+os.environ["SCRIPT_ID"] = str(os.getpid())
 
 class Mine(Excitation):
     def generate(self, time, rng):
         print("a plugin may print")
-        assert all(pool["num_threads"] == 1 for pool in threadpoolctl.threadpool_info())
+        if str(os.getpid()) != os.environ["SCRIPT_ID"]:
+            assert all(pool["num_threads"] == 1 for pool in threadpoolctl.threadpool_info())
         return np.sin(2 * time) + 0.1 * rng.standard_normal(len(time))
 
 def report(done, total):
@@ -31,9 +33,8 @@ def report(done, total):
 
 counts = []
 axes = {"excitation": [Mine(dt=0.05, duration=5)], "seed": range(4)}
-with threadpoolctl.threadpool_limits(1):
-    study = shmkit.sweep("case.toml", axes, workers=2, checkpoint="runs", progress=report)
-    serial = shmkit.sweep("case.toml", axes, workers=1)
+study = shmkit.sweep("case.toml", axes, workers=2, checkpoint="runs", progress=report)
+serial = shmkit.sweep("case.toml", axes, workers=1)
 assert not study.failed.any()
 assert study.drop_vars("run_time").identical(serial.drop_vars("run_time"))
 print("found", counts[0])

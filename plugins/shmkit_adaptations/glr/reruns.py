@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _SENSOR_FAULT = -5.0  # log prior odds against a loss in one given element
 _FAULTY_READING = 3.0  # a reading that is left out costs as much as this squared innovation
+_LARGE_CHANGE = 0.15
 _SLIGHT_ERROR = 0.01
 _TRACKING_SAMPLES = 50  # a walk follows a ramp if its variance is this times the squared slope
 _FASTEST_WALK = 0.01**2  # a faster one would explain any misfit at all
@@ -59,7 +60,7 @@ class Hearing:
         """Return the outcomes, likeliest first. The arguments are those of `propose`."""
         bank = self._bank
         proposals, singles = propose(bank, least_age, recent, self._tempering)
-        outcomes = [self._change(proposal) for proposal in proposals]
+        outcomes = [self._best_timed(proposal) for proposal in proposals]
         # One element's ramp fits a step badly, and can look most like a step in several.
         for single in singles:
             outcomes.append(self._ramp(single))
@@ -76,6 +77,18 @@ class Hearing:
                 belief = onset.belief.shifted(slot, size).widened(slot, _forgetting(size, variance))
                 outcomes.append(self._rerun(belief, onset, _SENSOR_FAULT))
         return sorted(outcomes, key=lambda outcome: -outcome.merit)
+
+    def _best_timed(self, hypothesis: Hypothesis) -> Outcome:
+        """Rerun a change; a large one also from earlier onsets, as first order may be late."""
+        best, ages = self._change(hypothesis), self._bank.ages
+        if np.abs(hypothesis.sizes).max() > _LARGE_CHANGE:
+            older = np.flatnonzero(np.isfinite(ages) & (ages > ages[hypothesis.onset]))
+            for index in older[ages[older].argsort()][:3]:
+                earlier = self._change(hypothesis._replace(onset=int(index)))
+                if earlier.merit <= best.merit:
+                    break
+                best = earlier
+        return best
 
     def _change(self, hypothesis: Hypothesis) -> Outcome:
         """Rerun with the stiffnesses changed at the onset, and uncertain again."""

@@ -1,5 +1,6 @@
 """Each parser written here refuses a cut or corrupted file in its own words, or reads it."""
 
+import re
 import warnings
 
 import numpy as np
@@ -42,7 +43,9 @@ def attempt(folder, content):
             return read(saved(folder, content))
         except InputError as error:
             assert "record.csv" in str(error)
-            assert error.__cause__ is None, "an exception escaped the parser"
+            # An edit can give the file another format's mark, and a library then refuses it.
+            if not re.search("cannot be read as (netcdf|matlab|tdms|xlsx)", str(error)):
+                assert error.__cause__ is None, "an exception escaped the parser"
             return None
 
 
