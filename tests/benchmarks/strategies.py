@@ -17,7 +17,7 @@ BUILDINGS = {
             "mass": [1e3, 1e3],
             "stiffness": [12e3, 10e3],
             "damping": [100, 100],
-            "tmd": [{"floor": 2, "mass": 100}],
+            "tmd": [{"floor": 2, "mass": 100, "stiffness": 360, "damping": 51}],
         },
         "dt": 0.02,
     },
