@@ -30,7 +30,7 @@ def test_units_say_where_they_came_from(tmp_path):
         (G, "m/s2", "option"),
         (1, "unknown", "nowhere"),
     ]
-    assert read(path, units="g").to_array()[:, 0].values.tolist() == [0.01, G, G]
+    assert read(path, units="g").to_dataarray()[:, 0].values.tolist() == [0.01, G, G]
 
 
 @pytest.mark.parametrize(

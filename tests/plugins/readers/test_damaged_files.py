@@ -74,7 +74,7 @@ def test_a_cut_table_is_refused_or_is_its_own_beginning(folder, name, share):
     cut = attempt(folder, TEXTS[name][: int(share * len(TEXTS[name]))])
     if cut is not None:
         size = cut.sizes["time"] - 1
-        np.testing.assert_array_equal(cut.to_array()[:, :size], whole.to_array()[:, :size])
+        np.testing.assert_array_equal(cut.to_dataarray()[:, :size], whole.to_dataarray()[:, :size])
 
 
 @pytest.mark.parametrize("name", TEXTS)

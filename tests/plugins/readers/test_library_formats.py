@@ -40,7 +40,7 @@ def test_matlab_layouts(tmp_path, content, options, names):
     record = read(tmp_path / "m.mat", **options)
     assert list(record) == names
     np.testing.assert_allclose(record.time, TIME)
-    np.testing.assert_array_equal(record.to_array(), [A, B])
+    np.testing.assert_array_equal(record.to_dataarray(), [A, B])
 
 
 def test_matlab_4_and_7_3(tmp_path):
@@ -135,7 +135,7 @@ def test_tdms_waveforms_and_time_channels(tmp_path):
         writer.write_segment([nptdms.ChannelObject(*channel) for channel in channels])
     record = read(tmp_path / "r")
     np.testing.assert_allclose(record.time, TIME)
-    np.testing.assert_allclose(record[["one.a", "two.a"]].to_array(), [A * G, B])
+    np.testing.assert_allclose(record[["one.a", "two.a"]].to_dataarray(), [A * G, B])
 
 
 def universal(node, values, function=1, units="cm/s²"):
@@ -154,7 +154,7 @@ def test_uff_time_histories(tmp_path, encoding):
     text = universal(1, A) + universal(9, A, function=4) + universal(2, B)
     record = read(saved(tmp_path, text.encode(encoding)))
     assert list(record) == ["roof 1 +X", "roof 2 +X"]
-    np.testing.assert_allclose(record.to_array(), [A / 100, B / 100], rtol=1e-5)
+    np.testing.assert_allclose(record.to_dataarray(), [A / 100, B / 100], rtol=1e-5)
     with pytest.raises(InputError, match="cut short"):
         read(saved(tmp_path, text[:-100]))
 

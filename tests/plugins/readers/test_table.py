@@ -128,7 +128,7 @@ def test_every_saving_streams_as_it_reads(tmp_path, saving):
 def test_layouts_with_their_options(tmp_path, text, options):
     record = read(saved(tmp_path, text), **options)
     assert step_of(record) == pytest.approx(0.01, rel=1e-5)
-    np.testing.assert_array_equal(record.to_array().T, DATA)
+    np.testing.assert_array_equal(record.to_dataarray().T, DATA)
 
 
 def test_a_first_row_of_0_and_1_is_data(tmp_path):
@@ -139,7 +139,7 @@ def test_a_first_row_of_0_and_1_is_data(tmp_path):
 def test_one_column_with_decimal_commas(tmp_path):
     for header in (None, "roof"):
         record = read(saved(tmp_path, commas(table(header, "{a:.4f}"))), dt=0.01)
-        np.testing.assert_array_equal(record.to_array()[0], DATA[:, 0])
+        np.testing.assert_array_equal(record.to_dataarray()[0], DATA[:, 0])
 
 
 def test_wrapped_values_and_names(tmp_path):
@@ -156,7 +156,7 @@ def test_missing_cells(tmp_path, cell, row):
     path = saved(tmp_path, CLEAN.replace(str(DATA[row, 0]), cell))
     expected = DATA.copy()
     expected[row, 0] = np.nan
-    np.testing.assert_array_equal(read(path, missing=["ERR", -9999]).to_array().T, expected)
+    np.testing.assert_array_equal(read(path, missing=["ERR", -9999]).to_dataarray().T, expected)
 
 
 def test_missing_first_samples_without_time_keep_their_rows(tmp_path):
