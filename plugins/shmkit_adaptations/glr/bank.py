@@ -145,10 +145,11 @@ class Bank:
 
     def add(self, step: Step, protected: Any = None) -> None:
         """Take in a step, which also replaces a candidate that is not `protected`."""
-        state, columns = self._state, len(self._state["slots"])
+        state, columns, model = self._state, len(self._state["slots"]), self._ukf.model
         transition, sensitivity, gain = step.linearize()
-        errors, moves = state["errors"], transition[self._ukf.model.motion].copy()
-        errors[self._ukf.model.motion] = moves.dot(errors)
+        errors, moves = state["errors"], transition[model.motion].copy()
+        moving = model.sensor_offsets.start  # the sensors' offsets move nothing
+        errors[model.motion] = moves[:, :moving].dot(errors[:moving])
         self._nominate(step, moves, protected)
 
         innovation = np.where(step.innovation == step.innovation, step.innovation, 0)
@@ -160,7 +161,7 @@ class Bank:
         if weight:
             whitened = whiten.dot(innovation)
             score = whitened.dot(signatures)
-            score += offset.dot(errors[self._ukf.model.identified])
+            score += offset.dot(errors[model.identified])
             state["score"] += weight * score.reshape(ONSETS, columns)
             each = signatures.reshape(-1, ONSETS, columns).transpose(1, 0, 2)
             state["information"] += each.transpose(0, 2, 1) @ (weight * each)
