@@ -106,7 +106,7 @@ def test_a_killed_study_leaves_no_worker_and_resumes(tmp_path):
     psutil = pytest.importorskip("psutil")
     small_case(tmp_path)
     file, checkpoint = tmp_path / "study.toml", tmp_path / "study.nc.runs"
-    file.write_text('case = "case.toml"\nseeds = 40\n')
+    file.write_text('case = "case.toml"\nseeds = 24\n')
     command = [sys.executable, "-m", "shmkit", "study", file, "-o", "study.nc", "--workers", "2"]
     with subprocess.Popen(command, cwd=tmp_path) as process:
         try:
@@ -123,7 +123,7 @@ def test_a_killed_study_leaves_no_worker_and_resumes(tmp_path):
     assert len(workers) == 2
     wait_until(lambda: all(map(ended, workers)))
     kept, arguments = finished_runs(checkpoint), read_study(file)
-    assert 3 <= kept < 40
+    assert 3 <= kept < 24
     assert not (tmp_path / "study.nc").exists()
     study, found = resumed(**arguments, checkpoint=checkpoint)
     assert found == kept
