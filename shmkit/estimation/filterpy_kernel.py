@@ -9,68 +9,25 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
+from filterpy.kalman import UnscentedKalmanFilter
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from shmkit.contracts import Array, Belief, Kernel, Linearization, Sample, SigmaPoints, Step
+from shmkit.contracts import (
+    Array,
+    Belief,
+    Kernel,
+    Linearization,
+    Sample,
+    Samples,
+    SigmaPoints,
+    Step,
+    Stretch,
+)
+from shmkit.estimation.filterpy_points import make_points
 from shmkit.estimation.model import Model
 
 _identity = cache(np.identity)
-_HALF = np.array(0.5)  # numpy takes an array faster than a float
-
-
-class _Points(MerweScaledSigmaPoints):  # type: ignore[misc]
-    """Van der Merwe's points, a row each: the centre, then plus and minus for each direction.
-
-    Attributes
-    ----------
-    root : ndarray
-        The latest points' distances from the centre, a column for each direction.
-    """
-
-    def __init__(self, size: int, settings: SigmaPoints) -> None:
-        super().__init__(size, *settings)
-        self._reach = np.array(settings.alpha * (size + settings.kappa) ** 0.5)
-        self._weight = np.array(self.Wm[1])
-        self._shift_weight = (settings.beta - settings.alpha**2) / self.Wm[1]
-
-    def sigma_points(self, x: Array, P: Array) -> list[Array]:
-        root, failed = lapack.dpotrf(P.T, 1)
-        # OpenBLAS lets a NaN pass, but any NaN reaches the last pivot.
-        if failed or not math.isfinite(root.item(-1)):
-            raise np.linalg.LinAlgError("the covariance is not positive definite")
-        root *= self._reach
-        self.root = root
-        points = np.empty((2 * len(x) + 1, len(x)))
-        points[0] = x
-        np.add(x, root.T, points[1::2])
-        np.subtract(x, root.T, points[2::2])
-        return [points]
-
-    def transform(
-        self, sigmas: list[Array], Wm: Array, Wc: Array, noise: Array, *_: Any
-    ) -> tuple[Array, Array]:
-        """Return the weighted mean and covariance.
-
-        Weights near ±1e6 would magnify the rounding of large values, so the sums are taken about
-        the central point. All other points weigh the same, and the mean's shift weighs β − α².
-        """
-        points = sigmas[0]
-        centre = points[0]
-        deviations = points - centre
-        shift = Wm.dot(deviations)
-        covariance = deviations.T.dot(deviations)
-        covariance = blas.dger(self._shift_weight, shift, shift, 1, 1, covariance.T, 0, 0, 1).T
-        covariance *= self._weight
-        covariance += noise
-        return centre + shift, covariance
-
-    def cross_covariance(self, images: Array) -> Array:
-        """Return the covariance of the latest points with their `images`."""
-        cross: Array = self.root.dot(images[1::2] - images[2::2])
-        cross *= self._weight
-        return cross
 
 
 def _inverse(matrix: Array) -> Array:
@@ -99,7 +56,7 @@ class FilterpyKernel(Kernel):
 
     def __init__(self, model: Model, points: SigmaPoints) -> None:
         self._model = model
-        self._points = _Points(model.size, points)
+        self._points = make_points(model.size, points)
         self._ukf = _Filter(
             dim_x=model.size,
             dim_z=len(model.feedthrough),
@@ -109,38 +66,59 @@ class FilterpyKernel(Kernel):
             points=self._points,
         )
         self._ukf.inv = _inverse
+        self._lower = np.tri(model.size, dtype=bool)
         # The directions after these vary only the sensors' offsets, which move nothing.
         self._moving = model.sensor_offsets.start
 
     def step(self, belief: Belief, sample: Sample, process: Array, sensor: Array) -> Step:
         """Predict and correct."""
-        ukf, transform = self._ukf, self._points.transform
+        ukf = self._ukf
         ukf.x, ukf.P, ukf.Q = belief.mean, belief.covariance, process
-        ukf.predict(UT=transform, inputs=sample.inputs)
-
         readings, noise, missing = sample.readings, sensor, None
         if math.isnan(readings.dot(readings)):
             # A sensor that reads zero, as every point predicts, corrects nothing.
             missing = np.isnan(readings)
             readings = np.where(missing, 0, readings)
             noise = np.where(missing | missing[:, None], _identity(len(missing)), sensor)
-        ukf.update(readings, R=noise, UT=transform, inputs=sample.inputs, missing=missing)
-
-        innovation = ukf.y
-        covariance = ukf.P + ukf.P.T
-        covariance *= _HALF
+        nis = self._cycle(sample.inputs, readings, noise, missing)
         return Step(
             belief,
-            Belief(ukf.x, covariance, belief.learned),
+            self._belief(belief.learned),
             sample,
-            innovation if missing is None else np.where(missing, np.nan, innovation),
+            ukf.y if missing is None else np.where(missing, np.nan, ukf.y),
             ukf.S,
             sensor.diagonal(),
-            float(innovation.dot(ukf.SI.dot(innovation))),
+            nis,
             partial(
                 self._linearize, ukf.first_root, ukf.moved, self._points.root, ukf.sigmas_h, ukf.K
             ),
         )
+
+    def run(self, belief: Belief, samples: Samples, process: Array, sensor: Array) -> Stretch:
+        """Take the same steps without wrapping each, which is a tenth of a small model's time."""
+        if np.isnan(samples.readings).any():
+            return super().run(belief, samples, process, sensor)
+        ukf, rows = self._ukf, []
+        ukf.x, ukf.P, ukf.Q = belief.mean, belief.covariance, process
+        own = sensor.diagonal()
+        for inputs, readings in zip(samples.inputs, samples.readings, strict=True):
+            nis = self._cycle(inputs, readings, sensor, None)
+            rows.append((ukf.x, ukf.P.diagonal().copy(), ukf.y, ukf.S.diagonal(), own, nis))
+        return Stretch(self._belief(belief.learned), *map(np.array, zip(*rows, strict=True)))
+
+    def _cycle(
+        self, inputs: Array, readings: Array, noise: Array, missing: NDArray[np.bool_] | None
+    ) -> float:
+        """Predict and update; return the normalized innovation squared."""
+        ukf, transform = self._ukf, self._points.transform
+        ukf.predict(UT=transform, inputs=inputs)
+        ukf.update(readings, R=noise, UT=transform, inputs=inputs, missing=missing)
+        return float(ukf.y.dot(ukf.SI.dot(ukf.y)))
+
+    def _belief(self, learned: Array) -> Belief:
+        """Mirror the triangle that the next step reads, so that stopping here changes nothing."""
+        ukf = self._ukf
+        return Belief(ukf.x, np.where(self._lower, ukf.P.T, ukf.P), learned)
 
     def _advance(self, points: Array, inputs: Array) -> None:
         model, count = self._model, 2 * self._moving + 1

@@ -48,10 +48,13 @@ FRAME = {
 }
 
 
-@pytest.fixture(params=["filterpy", "numba"])
-def engine(request):
-    pytest.importorskip(request.param)
-    return request.param
+@pytest.fixture(params=["filterpy", "filterpy as for many states", "numba"])
+def engine(request, monkeypatch):
+    name, _, variant = request.param.partition(" ")
+    pytest.importorskip(name)
+    if variant:
+        monkeypatch.setattr("shmkit.estimation.filterpy_points._FEW", 0)
+    return name
 
 
 def prepared(engine, sections, settings, points=USUAL_POINTS):
@@ -211,9 +214,12 @@ def test_the_linearization_is_the_models_slope(engine, settings):
 
 
 @FILTERS
-def test_a_run_is_its_steps_to_the_last_bit(engine, settings):
+@pytest.mark.parametrize("gaps", [True, False])
+def test_a_run_is_its_steps_to_the_last_bit(engine, settings, gaps):
     model, kernel = prepared(engine, FRAME, settings)
     belief, samples, process, sensor = problem(model, 9)
+    if not gaps:
+        samples = samples._replace(readings=np.nan_to_num(samples.readings))
     stretch = kernel.run(belief, samples, process, sensor)
     for row, sample in enumerate(each(samples)):
         step = kernel.step(belief, sample, process, sensor)
