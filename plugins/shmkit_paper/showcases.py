@@ -1,6 +1,7 @@
 """The demo and the reproduction. What they need is imported when they run."""
 
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 from pydantic import Field
@@ -39,6 +40,8 @@ class Reproduce(Showcase):
     """Run one seed and three values of each covariance: a ninth of the work."""
     workers: int | None = Field(None, ge=1)
     """How many processes to use; one per core if left out."""
+    engine: str | None = None
+    """The filter's engine; ``numba`` if it is installed, which is faster and answers the same."""
 
     def run(self, folder: Path, progress: Progress | None = None) -> str:
         """Write the PNG figures, the NetCDF data and ``claims.md``, and return the claims."""
@@ -50,7 +53,8 @@ class Reproduce(Showcase):
         from shmkit_paper.verdicts import as_markdown, as_text
 
         _check_writable(folder)
-        studies = run_studies(self.quick, self.workers, progress)
+        engine = self.engine or ("numba" if find_spec("numba") else "filterpy")
+        studies = run_studies(self.quick, self.workers, engine, progress)
         for name, study in studies._asdict().items():
             study.shm.save(folder / f"{name}.nc")
         claims = judge(studies)

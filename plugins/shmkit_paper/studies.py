@@ -28,7 +28,9 @@ class Studies(NamedTuple):
     study3: xr.Dataset
 
 
-def run_studies(quick: bool, workers: int | None, progress: Progress | None) -> Studies:
+def run_studies(
+    quick: bool, workers: int | None, engine: str, progress: Progress | None
+) -> Studies:
     """Run the sweeps; the arguments are those of `Reproduce`."""
 
     def seeds(count: int) -> range:
@@ -73,6 +75,7 @@ def run_studies(quick: bool, workers: int | None, progress: Progress | None) -> 
         # Study 3 is about the unstable orders that shmkit warns of. Failures still show.
         warnings.filterwarnings("ignore", ".* runs gave a warning", shmkit.ShmkitWarning)
         for case, axes, kept in plans:
+            case = case.updated({"filter.engine": engine})
             done.append(shmkit.sweep(case, axes, histories=kept, workers=workers, progress=report))
             if done[-1]["failed"].all():
                 raise shmkit.ShmkitError(f"every run failed: {done[-1]['failure'].item(0)}")

@@ -16,12 +16,16 @@ def reproduce(
     workers: Annotated[
         int | None, typer.Option(min=1, help="Processes to use; one per core if left out.")
     ] = None,
+    engine: Annotated[
+        str | None, typer.Option(help="The filter's engine; numba if it is installed.")
+    ] = None,
 ) -> None:
     """Run the three studies of Schleiter and Altay (2020), and judge the paper's claims."""
     from shmkit.cli.terminal import progress_bar, say
     from shmkit.plugins.selection import select
 
-    showcase = select("showcase", {"type": "reproduce", "quick": quick, "workers": workers})
+    options = {"quick": quick, "workers": workers, "engine": engine}
+    showcase = select("showcase", {"type": "reproduce", **options})
     with progress_bar("Runs") as progress:
         text = showcase.run(output, progress)
     say(text)

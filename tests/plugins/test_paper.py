@@ -49,6 +49,11 @@ def test_a_file_in_the_folder_s_place_is_refused_at_once(command, tmp_path, caps
     assert "cannot write into" in capsys.readouterr().err
 
 
+def test_the_engine_can_be_chosen(tmp_path, capsys):
+    assert run("reproduce", "-o", tmp_path, "--engine", "filterpi") == 2
+    assert "'filterpy'" in capsys.readouterr().err
+
+
 @pytest.mark.skipif(not STUDY1.exists(), reason="../shared/paper is absent")
 def test_the_first_study_is_the_reference_case():
     reference = shmkit.Case.load(STUDY1).updated({"excitation.held": True})
