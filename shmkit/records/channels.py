@@ -130,7 +130,7 @@ def _is_labelled(source: Any) -> bool:
 
 def _labelled(case: Case, source: Any, *, dates_from_first: bool) -> tuple[Array | None, Array]:
     if isinstance(source, xr.Dataset):
-        items = [(str(k), v) for k, v in source.variables.items() if _is_series(k, v, source)]
+        items = [(str(k), v) for k, v in source.variables.items() if _is_series(k, source)]
     else:
         items = [(str(key), value) for key, value in source.items()]
     clock = _clock(case, source, items)
@@ -149,8 +149,8 @@ def _labelled(case: Case, source: Any, *, dates_from_first: bool) -> tuple[Array
     return time, _stacked(arrays, factors)
 
 
-def _is_series(name: Any, variable: xr.Variable, dataset: xr.Dataset) -> bool:
-    return name == "time" or "time" not in dataset.dims or variable.dims == ("time",)
+def _is_series(name: Any, dataset: xr.Dataset) -> bool:
+    return name == "time" or "time" not in dataset.dims or dataset[name].dims == ("time",)
 
 
 def _clock(case: Case, source: Any, items: list[tuple[str, Any]]) -> tuple[str, Any] | None:

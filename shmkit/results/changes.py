@@ -242,7 +242,7 @@ class Comparison:
             return "possibly lost"
         if not len(reported):
             return "unchanged"
-        size = np.log1p(max(reported.min(), -0.99))
+        size = np.log1p(max(float(reported.min()), -0.99))
         remains = change < size / 2
         if credible and remains:
             return "possibly lost"

@@ -1,6 +1,7 @@
 """A synthetic record with its truth."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -90,19 +91,19 @@ def _record(case: Case, structure: Structure, seed: int) -> xr.Dataset:
         raise InputError("the motion grows without bound: the structure is unstable")
 
     clean = [*inputs.T, *(motion[s.quantity] @ structure.place(s.place) for s in case.sensors)]
-    variables: dict[str, xr.Variable] = {
+    variables: dict[str, Any] = {
         channel.column: _recorded(channel, values, units, seed)
         for channel, values, units in zip(case.channels, clean, _units(case), strict=True)
     }
     springs = {p.element: i for i, p in enumerate(structure.parameters) if p.kind == "stiffness"}
-    variables["true_stiffness"] = xr.Variable(
+    variables["true_stiffness"] = (
         ("time", "element"),
         parameters[list(springs.values())].T,
         {"units": "N/m", "long_name": "true stiffness"},
     )
     for quantity in ("displacement", "velocity", "acceleration"):
         frame = "absolute" if quantity == "acceleration" else "relative"
-        variables[f"true_{quantity}"] = xr.Variable(
+        variables[f"true_{quantity}"] = (
             ("time", "dof"),
             motion[quantity],
             {"units": SI[quantity], "long_name": f"true {frame} {quantity}"},
@@ -202,7 +203,9 @@ def _units(case: Case) -> list[str]:
     return spelled
 
 
-def _recorded(channel: Channel, clean: Array, units: str, seed: int) -> xr.Variable:
+def _recorded(
+    channel: Channel, clean: Array, units: str, seed: int
+) -> tuple[str, Array, dict[str, str]]:
     noise = np.random.default_rng(_stream(seed, "noise", channel)).standard_normal(len(clean))
     factor = channel.scale * physical_units(units).factor
     attributes = {
@@ -210,4 +213,4 @@ def _recorded(channel: Channel, clean: Array, units: str, seed: int) -> xr.Varia
         "units": units if abs(channel.scale) == 1 else UNKNOWN,
         "long_name": channel.quantity.replace("-", " "),
     }
-    return xr.Variable("time", (clean + (channel.noise or 0.0) * noise) / factor, attributes)
+    return "time", (clean + (channel.noise or 0.0) * noise) / factor, attributes
