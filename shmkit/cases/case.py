@@ -23,6 +23,7 @@ from pydantic import (
 from shmkit import limits
 from shmkit.cases.sections import (
     DESCRIBED,
+    Base,
     Channel,
     Damage,
     FilterSettings,
@@ -44,6 +45,7 @@ from shmkit.contracts import (
     Signal,
     Structure,
 )
+from shmkit.contracts.measurements import signals_of
 from shmkit.errors import InputError, unknown
 from shmkit.files import StrPath, read_toml
 from shmkit.plugins.registry import KINDS, installed
@@ -60,6 +62,7 @@ RESULT_ASSESSOR = "filter"
 
 _DEFAULT_ADAPTATION, _SEVERAL_ADAPTATIONS = "glr", "combined"
 _DEPENDENT = ("noise_model", "screening", "assessor")
+_CHANNEL_LISTS = ("base", "forces", "sensors", "across")
 _RESULT_SUFFIXES = (".nc", ".nc4", ".h5")
 
 
@@ -129,10 +132,14 @@ class Case(Options):
     """Relative standard deviations of those values, by group; 0 means known."""
     ground: Ground | None = None
     """The ground's channel."""
+    base: tuple[Base, ...] = ()
+    """Further channels of the base's motion."""
     forces: tuple[Force, ...] = ()
     """The channels of measured forces."""
     sensors: tuple[Sensor, ...] = Field(min_length=1)
     """The channels of the response."""
+    across: tuple[Sensor, ...] = ()
+    """Those along the other horizontal axis. A building's fit reads them, but not the filter."""
     record: dict[str, Any] = Field(default_factory=dict)
     """Keywords of `shmkit.read` for this case's files."""
     discretizer: Annotated[Discretizer, chosen("discretizer"), DESCRIBED]
@@ -176,6 +183,8 @@ class Case(Options):
             structure = offered.get(structure)
         discretizer = getattr(structure, "default_discretizer", Structure.default_discretizer)
         defaults = {"adaptation": _DEFAULT_ADAPTATION, "discretizer": discretizer}
+        if isinstance(data.get("ground"), list | tuple):
+            raise ValueError("ground is one channel; give the base's others as [[base]]")
         named = dict(data)
         if isinstance(several := data.get("adaptation"), list | tuple):
             named["adaptation"] = {"type": _SEVERAL_ADAPTATIONS, "strategies": several}
@@ -196,8 +205,13 @@ class Case(Options):
         limits.check_limit(len(self.channels), limits.CHANNELS, "channels")
         if not self.inputs:
             raise ValueError("ground is missing: give [ground], [[forces]] or both")
-        for key, placed in {"sensors": self.sensors, "forces": self.forces}.items():
-            for number, channel in enumerate(placed, 1):
+        if self.base and not self.ground:
+            raise ValueError("base adds channels to [ground], which is missing")
+        aimed = next((channel.column for channel in self.channels if channel.direction), None)
+        if aimed and not (self.ground and self.ground.direction):
+            raise ValueError(f"{aimed!r} has a direction, so [ground] needs one too")
+        for key in ("sensors", "across", "forces"):
+            for number, channel in enumerate(getattr(self, key), 1):
                 try:
                     self.structure.place(channel.place)
                 except InputError as error:
@@ -206,6 +220,8 @@ class Case(Options):
         for column in columns:
             if columns.count(column) > 1:
                 raise ValueError(f"column {column!r} is given to more than one channel")
+        (inputs, sensors), count = self.signals, len(self.sensors)
+        self.structure.check_channels(inputs, sensors[:count], sensors[count:])
         parameters = self.structure.parameters
         groups = {**DEFAULT_UNCERTAINTY, **{p.group or p.kind: 0 for p in parameters}}
         for group, deviation in self.uncertainty.items():
@@ -226,21 +242,19 @@ class Case(Options):
 
     @property
     def inputs(self) -> tuple[Channel, ...]:
-        """The ground's channel, if there is one, and then the forces'."""
-        return (self.ground, *self.forces) if self.ground else self.forces
+        """The ground's channel, if there is one, the base's others, and then the forces'."""
+        return (self.ground, *self.base, *self.forces) if self.ground else self.forces
 
     @property
     def channels(self) -> tuple[Channel, ...]:
-        """The inputs and then the sensors."""
-        return (*self.inputs, *self.sensors)
+        """The inputs, the sensors, and then those across."""
+        return (*self.inputs, *self.sensors, *self.across)
 
     @property
     def signals(self) -> tuple[tuple[Signal, ...], tuple[Signal, ...]]:
         """What the inputs and the sensors measure, as plugins are told it."""
-        signals = [
-            Signal(c.column, getattr(c, "place", None), c.quantity, c.noise) for c in self.channels
-        ]
-        return tuple(signals[: len(self.inputs)]), tuple(signals[len(self.inputs) :])
+        sections = {key: [*map(vars, getattr(self, key))] for key in _CHANNEL_LISTS}
+        return signals_of(sections | {"ground": self.ground and vars(self.ground)})
 
     @property
     def layout(self) -> Layout:
@@ -311,7 +325,7 @@ class Case(Options):
             picks an entry, counted from 1 (``"damage.1.loss"``), and a key without one applies to
             every entry (``"sensors.noise"``).
         """
-        sections = {"forces": (), "damage": (), **_unfolded(self)}
+        sections = {"base": (), "forces": (), "across": (), "damage": (), **_unfolded(self)}
         for key in sorted(changes, key=lambda key: key.removesuffix(".type").count(".")):
             sections = _assigned(sections, key.split("."), changes[key], key)
         return self._from_file(sections, self._path, self._folder)

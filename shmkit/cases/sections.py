@@ -50,6 +50,10 @@ class Channel(Options):
     """Units of the file's numbers after `scale`, such as "g"."""
     scale: float = 1.0
     """Factor on the file's numbers: a calibration, or −1 for a reversed sensor."""
+    direction: str | None = None
+    """Which way it points, in the structure's terms, such as "north"; the ground's if left out."""
+    position: tuple[float, float] | str | None = None
+    """Where it is in the plan: x and y from the middle in m, or words such as "east end"."""
 
     if TYPE_CHECKING:
 
@@ -71,6 +75,13 @@ class Ground(Channel):
     def quantity(self) -> str:
         """What the channel measures."""
         return "acceleration"
+
+
+class Base(Ground):
+    """A further acceleration of the base: in another direction, or at another position."""
+
+    excitation: Annotated[Excitation, chosen("excitation"), DESCRIBED] | None = None
+    """Its motion, for simulation, unless it points as the ground does."""
 
 
 class PlacedChannel(Channel):

@@ -40,7 +40,15 @@ from shmkit.contracts.screening import (
     ShakingDetector,
 )
 from shmkit.contracts.smoother import Smoother
-from shmkit.contracts.structure import LinearStructure, LinearSystem, Modes, Parameter, Structure
+from shmkit.contracts.structure import (
+    LinearStructure,
+    LinearSystem,
+    Modes,
+    Parameter,
+    Role,
+    Structure,
+    named_role,
+)
 from shmkit.contracts.values import (
     Belief,
     Event,
@@ -105,6 +113,7 @@ __all__ = [
     "RecordedExcitation",
     "ResultAssessor",
     "Review",
+    "Role",
     "Row",
     "RowParser",
     "Run",
@@ -130,6 +139,7 @@ __all__ = [
     "Verdict",
     "WithKeywords",
     "Yielding",
+    "named_role",
     "usable",
 ]
 

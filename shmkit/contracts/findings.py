@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+from shmkit.contracts.structure import Role, named_role
 from shmkit.wording import share_of
 
 if TYPE_CHECKING:
@@ -68,6 +69,16 @@ class ElementChange:
         None where that cannot be told.
     yielding : Yielding or None
         If it did.
+    side : str or None
+        The end of the plan at which a loss gathers, such as "east".
+    edge_drift : float
+        The largest drift in m anywhere in the plan; NaN without a model in three dimensions.
+    edge : str or None
+        The end at which that is.
+    edge_interval : tuple of float or None
+        Its 95 % interval.
+    role : str
+        As `Structure.role`; if left out, what the name implies.
     """
 
     element: str
@@ -83,6 +94,17 @@ class ElementChange:
     drift_interval: tuple[float, float] | None = None
     yielded: bool | None = None
     yielding: Yielding | None = None
+    side: str | None = None
+    edge_drift: float = math.nan
+    edge: str | None = None
+    edge_interval: tuple[float, float] | None = None
+    role: Role | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "role", self.role or named_role(self.element))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"role": named_role(state["element"])} | state)
 
 
 @dataclass(frozen=True)

@@ -145,12 +145,9 @@ class Model:
         velocities = slice(dofs, 2 * dofs)
         inverse_mass = np.linalg.inv(structure.mass_matrix)
         self.loading = np.zeros((structure.state_count, len(self.inputs)))
-        self.loading[velocities] = np.column_stack(
-            [
-                inverse_mass @ structure.place(each.place) if each.place else -structure.influence
-                for each in self.inputs
-            ]
-        )
+        grounds = [each for each in self.inputs if each.place is None]
+        pushes = [inverse_mass @ structure.place(each.place) for each in self.inputs if each.place]
+        self.loading[velocities] = np.column_stack([-structure.influences(grounds), *pushes])
         mass = float(np.trace(structure.mass_matrix))
         self.to_acceleration = np.array(
             [
@@ -166,8 +163,7 @@ class Model:
             part = slice(dofs) if sensor.quantity == "displacement" else velocities
             output[row, part] = structure.place(str(sensor.place))
         self.feedthrough = self.rate_output @ self.loading
-        if self.inputs[0].place is None:
-            self.feedthrough[[s.quantity == "acceleration" for s in self.sensors], 0] = 0
+        self.feedthrough[[s.quantity == "acceleration" for s in self.sensors], : len(grounds)] = 0
 
     def _prepare_products(self) -> None:
         """Arrange the model as few matrix products, which cost less than indexing does."""

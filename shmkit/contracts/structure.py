@@ -4,16 +4,26 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shmkit.contracts.base import Array, Plugin, Progress
-from shmkit.contracts.measurements import Calibrated, Measurements
+from shmkit.contracts.measurements import Calibrated, Measurements, Signal
 from shmkit.errors import InputError, unknown
 
 _MOST_TERM_VALUES = 500_000
+
+Role = Literal["storey", "damper", "bearing", "other"]
+"""What an element is: one of a stack of storeys, a tuned mass damper, or an isolator's bearing."""
+
+
+def named_role(element: str) -> Role:
+    """Return the role that a name such as ``"storey_2"`` or ``"tmd_1"`` implies."""
+    kind, _, number = element.partition("_")
+    roles: dict[str, Role] = {"storey": "storey", "tmd": "damper", "bearing": "bearing"}
+    return roles.get(kind, "other") if number.isdecimal() else "other"
 
 
 class Parameter(NamedTuple):
@@ -149,6 +159,30 @@ class Structure(Plugin):
     def influence(self) -> Array:
         """``ι``: each degree of freedom's motion when the ground moves by one metre."""
         return np.ones(len(self.dofs))
+
+    def influences(self, grounds: Sequence[Signal]) -> Array:
+        """Return ``ι`` for each of the base's channels, shape (dofs, channels).
+
+        Those that point as the first does share `influence` equally, and the rest have none.
+        """
+        along = np.array([each.direction == grounds[0].direction for each in grounds])
+        return np.outer(self.influence, along / max(along.sum(), 1))
+
+    def check_channels(
+        self, inputs: Sequence[Signal], sensors: Sequence[Signal], across: Sequence[Signal]
+    ) -> None:
+        """Raise `InputError` if the structure cannot use a case's channels as they point."""
+        askew = [each for each in (*inputs, *sensors) if each.direction != inputs[0].direction]
+        for each in (*askew, *across):
+            raise InputError(f"this structure has one direction, and {each.name!r} has another")
+
+    def role(self, element: str) -> Role:
+        """Return what an element is; by default, what its name implies."""
+        return named_role(element)
+
+    def yields_by_design(self, element: str) -> bool:
+        """Return whether an element is meant to yield, so that this is no sign of damage."""
+        return self.role(element) == "bearing"
 
     @property
     def linear_system(self) -> LinearSystem | None:

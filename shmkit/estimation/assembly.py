@@ -7,9 +7,16 @@ from shmkit.contracts import ChannelStatistics, Filter, Model, SigmaPoints
 from shmkit.errors import InputError, ShmkitWarning
 
 
-def build_model(case: Case, dt: float) -> Model:
-    """Return the case's model for samples that are `dt` seconds apart."""
-    return Model(case.structure, case.discretizer, *case.signals, case.deviations, case.layout, dt)
+def build_model(case: Case, dt: float, *, across: bool = False) -> Model:
+    """Return the case's model for samples that are `dt` seconds apart.
+
+    With the sensors `across` it serves only to screen the readings.
+    """
+    inputs, sensors = case.signals
+    sensors = sensors if across else sensors[: len(case.sensors)]
+    return Model(
+        case.structure, case.discretizer, inputs, sensors, case.deviations, case.layout, dt
+    )
 
 
 def build_filter(case: Case, model: Model, statistics: ChannelStatistics) -> Filter:

@@ -45,7 +45,7 @@ def build_result(
             "time element", _walk(ukf, rows), "s-1/2", "relative drift of stiffness that Q allows"
         ),
     }
-    channel_units = [_UNITS.get(channel.quantity, "m/s2") for channel in case.channels]
+    channel_units = [_UNITS.get(channel.quantity, "m/s2") for channel in model.channels]
     names = [f"{p.kind}:{p.element}" for p in _identified(model)]
     labels |= {
         "parameter": names,
@@ -53,7 +53,7 @@ def build_result(
         "dof": model.structure.dofs,
         "mode": range(1, len(model.structure.dofs) + 1),
         "sensor": [sensor.column for sensor in case.sensors],
-        "channel": [channel.column for channel in case.channels],
+        "channel": [channel.name for channel in model.channels],
     }
     for name, output in _outputs(rows, labels).items():
         if name in {*variables, *labels, "time", "channel_units", "event"}:
@@ -164,7 +164,7 @@ def _motion(case: Case, model: Model, rows: dict[str, Any], values: Array) -> Va
     inputs = rows["inputs"]
     if model.has_offsets:
         inputs = inputs - rows["mean"][:, model.input_offsets]
-    forces = slice(1 if case.ground else 0, None)
+    forces = slice(len(case.inputs) - len(case.forces), None)
     rates = structure.derivative(states.T, values) + model.loading[:, forces] @ inputs[:, forces].T
     block = max(_MATRIX_VALUES // dofs**2, 1)
     frequency = [
@@ -221,7 +221,7 @@ def _channels(case: Case, ukf: Filter, rows: dict[str, Any], belief: Belief) -> 
         ),
         "offset": variable(
             "channel",
-            offsets if len(offsets) else np.zeros(len(case.channels)),
+            offsets if len(offsets) else np.zeros(len(ukf.model.channels)),
             _OWN_UNITS,
             "final offset",
         ),

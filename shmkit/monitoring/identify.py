@@ -40,7 +40,7 @@ from shmkit.results.assessment import (
     up_to_date,
 )
 from shmkit.results.findings import stored_findings
-from shmkit.storage import load
+from shmkit.storage import load, variable
 from shmkit.threads import one_thread
 
 _BLOCK = 2048  # rows that are worked on at once, which bounds the working memory
@@ -136,6 +136,8 @@ def identify(
         result = _as_measured(result, measured)
     if isinstance(measured, AssumedMeasurements):
         result.attrs["units_assumed"] = 1
+    if resolved.across:
+        result = _with_across(resolved, result, measured)
 
     if on_demand:
         fit = default.fit(result)
@@ -189,7 +191,9 @@ def _measurements(case: Case, record: Any, earlier: xr.Dataset | None) -> Measur
         time, values = record.time, record.values
         assumed = isinstance(record, AssumedMeasurements)
     elif earlier is not None:
-        time, values = earlier["time"].values, earlier["measured"].values
+        time, values = Measurements.from_result(earlier)[:2]
+        if values.shape[1] != len(case.channels):
+            raise InputError("this result lacks the sensors across, so its record is needed")
         assumed = bool(earlier.attrs.get("units_assumed"))
     else:
         raise InputError("a record is needed, unless the case is an earlier result")
@@ -206,7 +210,7 @@ def _measurements(case: Case, record: Any, earlier: xr.Dataset | None) -> Measur
 
 
 def _faults(case: Case, record: Measurements) -> NDArray[np.int8]:
-    return screen(build_model(case, record.dt), case.screening, record.values)
+    return screen(build_model(case, record.dt, across=True), case.screening, record.values)
 
 
 def _calibrated(case: Case, record: Measurements, progress: Progress | None) -> Calibrated | None:
@@ -224,17 +228,25 @@ def _calibrated(case: Case, record: Measurements, progress: Progress | None) -> 
 
 def _as_measured(result: xr.Dataset, record: Measurements) -> xr.Dataset:
     """Put the record as it was measured in place of the corrected one that the filter saw."""
-    measured = result["measured"].copy(data=record.values[: result.sizes["time"]].copy())
+    rows, columns = result["measured"].shape
+    measured = result["measured"].copy(data=record.values[:rows, :columns].copy())
     return result.assign(measured=measured).assign_attrs(calibrated=1)
+
+
+def _with_across(case: Case, result: xr.Dataset, record: Measurements) -> xr.Dataset:
+    """Add the sound readings of the sensors that the filter does not see."""
+    sound = np.where(_faults(case, record), np.nan, record.values)[:, result.sizes["channel"] :]
+    across = variable("time across_sensor", sound, "SI", "sound readings along the other axis")
+    return result.assign(across=across, across_sensor=[each.column for each in case.across])
 
 
 def _completed(case: Case, partial: xr.Dataset, record: Measurements, cause: str) -> xr.Dataset:
     """Extend what the filter had when it broke down to the whole record, without estimates."""
-    done = partial.sizes["time"]
+    done, columns = partial["measured"].shape
     time = np.concatenate([partial["time"].values, record.time[done:]])
     result = partial.reindex(time=time, fill_value={"fault": Fault.NONE.value})
-    result["measured"].values[done:] = record.values[done:]
-    result["fault"].values[done:] = _faults(case, record)[done:]
+    result["measured"].values[done:] = record.values[done:, :columns]
+    result["fault"].values[done:] = _faults(case, record)[done:, :columns]
     result.attrs = {key: value for key, value in partial.attrs.items() if key != "divergence"}
     return result.assign_attrs(filter_stopped=cause)
 
@@ -242,7 +254,7 @@ def _completed(case: Case, partial: xr.Dataset, record: Measurements, cause: str
 def _wiring(case: Case, record: Measurements) -> list[Cause] | None:
     mode = float(case.structure.modes().frequency[0])
     floors = sum(label.startswith("floor_") for label in case.structure.dofs)
-    return result_assessor(case).check_channels(record, mode, floors)
+    return result_assessor(case).check_channels(record.along(), mode, floors)
 
 
 def _explain(error: DivergenceError, causes: Sequence[Cause] | None) -> None:

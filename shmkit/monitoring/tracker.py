@@ -44,7 +44,7 @@ class Tracker:
     def __init__(self, case: Case, model: Model, inherited: Estimates | None, keep: bool) -> None:
         self._case, self._model, self._inherited, self._keep = case, model, inherited, keep
         # The rows of a warm-up that is under way, and the first ones of padding that is.
-        self._waiting: Array | None = np.empty((0, 1 + len(case.channels)))
+        self._waiting: Array | None = np.empty((0, 1 + len(model.channels)))
         self._padding: Array | None = None
         self._padded = 0
         self._running: tuple[ChannelStatistics, Conditioner, Loop] | None = None
@@ -62,6 +62,7 @@ class Tracker:
     def push(self, table: Array, *, last: bool = False) -> list[Event]:
         """Work on the next rows, and on all that wait if they are the `last`."""
         screening, model = self._case.screening, self._model
+        table = table[:, : 1 + len(model.channels)]  # without the sensors across
         if self._waiting is not None:
             table = self._waiting = np.vstack([self._waiting, table])
             wanted = screening.warm_up(model)

@@ -70,7 +70,8 @@ def up_to_date(result: xr.Dataset) -> xr.Dataset:
             f"this result was cut in time, and judging it again needs its case: {error}"
         ) from None
     record = Measurements.from_result(bare)
-    sound = record._replace(values=np.where(bare["fault"].values, np.nan, record.values))
+    sound = record._replace(values=record.values.copy())
+    sound.values[np.nonzero(bare["fault"].values)] = np.nan
     with one_thread():
         calibrated = case.structure.calibrate(sound, case.deviations)
     structure, _, workings = calibrated or (case.structure, None, None)

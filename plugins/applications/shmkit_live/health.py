@@ -74,7 +74,7 @@ class Health:
             return list(self._state["causes"])
         window = window[: len(window) - ago][-self._length :]
         record = Measurements.from_case(self._case, self._dt * np.arange(len(window)), window)
-        causes = self._assessor.check_channels(record, self._mode, self._floors)
+        causes = self._assessor.check_channels(record.along(), self._mode, self._floors)
         # A quiet spell shows nothing, so it clears no suspicion either.
         if causes is None:
             return list(self._state["causes"])

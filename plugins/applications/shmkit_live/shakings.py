@@ -20,11 +20,13 @@ class Cutter:
         Everything that changes, for checkpoints; the detector's memory too.
     """
 
+    _width: int | None = None  # as in an earlier release's pickle, which had no sensors across
+
     def __init__(self, case: Case, model: Model) -> None:
         default: Screening = select("screening", _DEFAULT_SCREENING)
         detector = case.screening.shaking_detector(model) or default.shaking_detector(model)
         assert detector
-        self._detector = detector
+        self._detector, self._width = detector, 1 + len(model.channels)
         # "quiet" counts the blocks since the last that shook, and is None between shakings.
         self.state: dict[str, Any] = {"blocks": [], "quiet": None, "forced": False, "memory": {}}
         # Rows up to the time "gone" were cut out or dropped.
@@ -52,7 +54,7 @@ class Cutter:
             return None
         state["blocks"].append(block)
         with np.errstate(all="ignore"):
-            shakes = detector.shakes(block[:, 1:], state["memory"]) or state["forced"]
+            shakes = detector.shakes(block[:, 1 : self._width], state["memory"]) or state["forced"]
         state.update(part=block[:0].copy(), forced=False)
         if not shakes and state["quiet"] is None:
             while len(state["blocks"]) > detector.before:

@@ -7,6 +7,7 @@ under noise alone, which a Lyapunov equation gives.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shmkit.contracts import NOW, WINDOW, Array, Belief, Model
 
@@ -36,9 +37,11 @@ def input_noise_bias(
     variants[model.identified] = belief.mean[model.identified, None]
     variants[model.identified, 1:] += _NUDGE * np.diag(model.slopes)
 
+    # An input that moves nothing, such as one across the model's plane, would only cost time.
+    moving = np.asarray(model.loading.any(axis=0))
     # The gain and S⁻¹ that the filter would have if it knew the parameters and offsets.
     precision = np.linalg.inv(belief.covariance)[model.motion, model.motion]
-    weighted = np.linalg.solve(sensor, _tangents(model, variants[:, :1])[1][0])
+    weighted = np.linalg.solve(sensor, _tangents(model, variants[:, :1], moving)[1][0])
     gain = np.linalg.solve(precision, weighted.T)
     weight = np.linalg.inv(sensor) - weighted @ gain
     # A sampled covariance also holds the model's curvature, and may then give no Kalman gain.
@@ -47,15 +50,17 @@ def input_noise_bias(
 
     def mean_cost(points: Array) -> Array:
         # The state is the error of the motion, and the noise of the input samples in the window.
-        moves, output = _tangents(model, points)
-        inputs, size = len(input_variance), moves.shape[-1]
+        moves, output = _tangents(model, points, moving)
+        inputs, size = int(moving.sum()), moves.shape[-1]
         seen = output @ moves
-        seen[:, :, states + NOW * inputs : states + (NOW + 1) * inputs] += model.feedthrough
+        seen[:, :, states + NOW * inputs : states + (NOW + 1) * inputs] += model.feedthrough[
+            :, moving
+        ]
         closed = np.tile(np.eye(size, k=inputs), (len(moves), 1, 1))
         closed[:, :states] = moves - gain @ seen
         covariance = np.zeros_like(closed)
         covariance[:, :states, :states] = (gain * sensor_variance) @ gain.T
-        covariance[:, -inputs:, -inputs:] = np.diag(input_variance)
+        covariance[:, -inputs:, -inputs:] = np.diag(input_variance[moving])
         for _ in range(_DOUBLINGS):
             covariance += closed @ covariance @ closed.transpose(0, 2, 1)
             closed = closed @ closed
@@ -72,10 +77,11 @@ def input_noise_bias(
     return bias
 
 
-def _tangents(model: Model, points: Array) -> tuple[Array, Array]:
-    """Return ``[F, B]`` and ``H`` about each of some points at rest."""
+def _tangents(model: Model, points: Array, moving: NDArray[np.bool_]) -> tuple[Array, Array]:
+    """Return ``[F, B]`` and ``H`` about each of some points at rest, for some inputs."""
     (states, inputs), variants = model.loading.shape, points.shape[1]
     pulses = _SMALL * np.identity(len(WINDOW) * inputs).reshape(-1, len(WINDOW), inputs)
+    pulses = pulses[np.tile(moving, len(WINDOW))]
     loads = np.array([model.advance(points, pulse) for pulse in pulses])
 
     points = points.repeat(states, axis=1)

@@ -93,7 +93,8 @@ def _record(case: Case, truth: Truth, seed: int) -> xr.Dataset:
     states = respond(structure, schedule, loading, np.stack(shapes, axis=1), dt)
     parameters = schedule.at(np.arange(len(time), dtype=float))
     relative = (structure.derivative(states.T, parameters).T + inputs @ loading.T)[:, count:]
-    ground = np.outer(inputs[:, 0], structure.influence) if case.ground else 0.0
+    rigid = _influences(case, structure)
+    ground = inputs[:, : rigid.shape[1]] @ rigid.T
     motion = {
         "displacement": states[:, :count],
         "velocity": states[:, count : 2 * count],
@@ -128,7 +129,13 @@ def _sources(case: Case) -> dict[str, Excitation | None]:
     """Return each input's excitation, by its key in the case. Without one, an input is at rest."""
     if case.excitation and not case.ground:
         raise InputError("excitation shakes the ground, so [ground] must name its column")
+    if case.across:
+        raise InputError("a building is simulated in one plane: remove the sensors across")
     sources = {"excitation": case.excitation} if case.ground else {}
+    for number, base in enumerate(case.base, 1):
+        sources[f"base[{number}].excitation"] = (
+            case.excitation if _is_ground(case, base) else base.excitation
+        )
     for number, force in enumerate(case.forces, 1):
         sources[f"forces[{number}].excitation"] = force.excitation
     if not any(sources.values()):
@@ -151,8 +158,9 @@ def _inputs(
     series = {}
     for index, (key, source) in enumerate(sources.items()):
         if source:
+            channel = case.inputs[0 if _is_ground(case, case.inputs[index]) else index]
             with naming(key):
-                series[index] = source.series(dt, _stream(seed, "input", case.inputs[index]))
+                series[index] = source.series(dt, _stream(seed, "input", channel))
     time = max(series.values(), key=len)["time"].to_numpy()
     inputs = np.zeros((len(time), len(sources)))
     for index, values in series.items():
@@ -181,9 +189,18 @@ def _check(case: Case, structure: Structure, time: Array) -> None:
             )
 
 
+def _is_ground(case: Case, channel: Channel) -> bool:
+    """Whether a channel is on the base, and points as the ground's does."""
+    return channel in case.base and channel.direction in (None, case.inputs[0].direction)
+
+
+def _influences(case: Case, structure: Structure) -> Array:
+    return structure.influences([each for each in case.signals[0] if each.place is None])
+
+
 def _loading(case: Case, structure: Structure) -> Array:
     """Return the states' rate of change per unit of each input."""
-    pushes = [-structure.influence] if case.ground else []
+    pushes = list(-_influences(case, structure).T)
     for force in case.forces:
         pushes.append(np.linalg.solve(structure.mass_matrix, structure.place(force.place)))
     below = len(structure.extra_states)

@@ -1,6 +1,6 @@
 """A linear structure from a finite-element program's matrices."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,7 +9,7 @@ import scipy
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from shmkit import InputError
-from shmkit.contracts import Array, LinearStructure, Parameter, Structure
+from shmkit.contracts import Array, LinearStructure, Parameter, Role, Signal, Structure, named_role
 from shmkit.errors import unknown
 from shmkit_structures.matrix import Matrix, given_array
 from shmkit_structures.shear import Chain, overridden
@@ -45,6 +45,10 @@ class Matrices(LinearStructure):
     """In place of C: the ratio of every mode."""
     influence_vector: tuple[float, ...]
     """Each one's motion per metre of ground motion: a list, a file, or a table by label."""
+    influence_vectors: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    """The same for the ground's further directions, by that of their [[base]] channels."""
+    roles: dict[str, Role] = Field(default_factory=dict)
+    """By element: "storey", "damper", "bearing" or "other"; by default what its name implies."""
     places: dict[str, dict[str, float]] = Field(default_factory=dict)
     """Further places for sensors and forces, each as weights by label."""
 
@@ -60,6 +64,13 @@ class Matrices(LinearStructure):
             raise ValueError(f"{where}it should be one column, but has shape {array.shape}")
         return array.ravel().tolist()
 
+    @field_validator("influence_vectors", mode="before")
+    @classmethod
+    def _read_influences(cls, sources: Any, info: ValidationInfo) -> Any:
+        if not isinstance(sources, Mapping):
+            return sources
+        return {way: cls._read_influence(source, info) for way, source in sources.items()}
+
     @model_validator(mode="after")
     def _check_model(self) -> Self:
         self._check_labels()
@@ -69,6 +80,9 @@ class Matrices(LinearStructure):
         parts = {"mass": self.mass, **elements, "damping": self.damping}
         sizes = {key: matrix.size for key, matrix in parts.items() if matrix}
         sizes["influence_vector"] = len(self.influence_vector)
+        sizes |= {f"influence_vectors.{way}": len(v) for way, v in self.influence_vectors.items()}
+        for name in self.roles.keys() - self.stiffness.keys():
+            raise ValueError(f"roles: {unknown('element', name, self.stiffness)}")
         if self.fixed_stiffness:
             sizes["fixed_stiffness"] = self.fixed_stiffness.size
         for key, size in sizes.items():
@@ -159,6 +173,41 @@ class Matrices(LinearStructure):
     def influence(self) -> Array:
         """``ι`` in m per m."""
         return self.lever_arms * self.influence_vector
+
+    def influences(self, grounds: Sequence[Signal]) -> Array:
+        """Return ``ι`` for each of the base's channels; those of one direction share it equally."""
+        ways = [each.direction for each in grounds]
+        vectors = (self.influence_vectors.get(way or "", self.influence_vector) for way in ways)
+        columns = np.reshape(list(vectors), (len(ways), len(self.labels))).T
+        return np.asarray(self.lever_arms[:, None] * columns / [ways.count(way) for way in ways])
+
+    def check_channels(
+        self, inputs: Sequence[Signal], sensors: Sequence[Signal], across: Sequence[Signal]
+    ) -> None:
+        """Raise `InputError` unless each direction has a vector, and the sensors suit theirs."""
+        if across:
+            raise InputError("matrices predict every sensor: list those across under [[sensors]]")
+        grounds = [each for each in inputs if each.place is None]
+        if self.influence_vectors and (
+            missing := self.influence_vectors.keys() - {g.direction for g in grounds}
+        ):
+            raise InputError(f"no channel of the base has the direction {min(missing)!r}")
+        for each in grounds:
+            if each.direction not in (grounds[0].direction, *self.influence_vectors):
+                raise InputError(f"{each.name!r} needs influence_vectors.{each.direction}")
+        influences = self.influences(grounds)
+        for sensor in sensors if len({each.direction for each in grounds}) > 1 else ():
+            moved = np.abs(self.place(str(sensor.place)) @ influences)
+            own = [each.direction == sensor.direction for each in grounds]
+            if any(own) and moved.max() > 2 * moved[own].sum():
+                way = grounds[int(moved.argmax())].direction
+                raise InputError(
+                    f'{sensor.name!r} moves with the other ground: give it direction = "{way}"'
+                )
+
+    def role(self, element: str) -> Role:
+        """Return an element's role from `roles`, or else from its name."""
+        return self.roles.get(element) or named_role(element)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -22,7 +22,7 @@ def added(text):
         ('"shear"', "3", "structure: type 3 is neither a name nor"),
         ('"shear"', '["shear"]', "structure: type ['shear'] is neither a name nor"),
         ("[[sensors]]", "[sensors]", "list of tables: give each a heading in [[double brackets]]"),
-        ("[ground]", "[[ground]]", "ground: should be one table, not a list"),
+        ("[ground]", "[[ground]]", "ground is one channel; give the base's others as [[base]]"),
         ("[structure]", "[[structure]]", "structure: should be one table, not a list"),
         ("[1000, 1000]", "1000", "structure: mass: should be a valid list, but is 1000"),
         ("[1000, 1000]", "[]", "structure: mass: is empty"),

@@ -190,3 +190,80 @@ def test_bad_models_are_refused(changes, message):
 def test_an_unknown_place_lists_the_known_ones(case):
     with pytest.raises(shmkit.InputError, match=r"sensors\[1\].*'north_edge_1'"):
         case.updated({"sensors.1.dof": "north_edge1"})
+
+
+SLAB = {
+    "structure": {
+        "type": "matrices",
+        "labels": ["x", "y"],
+        "mass": [1e3, 1e3],
+        "stiffness": {"brace": [[1e5, 1e5], [1e5, 1e5]], "wall": [[2e5, 0], [0, 0]]},
+        "damping": [600, 600],
+        "influence_vector": {"x": 1},
+        "influence_vectors": {"y": {"y": 1}},
+    },
+    "ground": {"column": "gx", "direction": "x"},
+    "base": [{"column": "gy", "direction": "y"}],
+    "sensors": [{"column": "ax", "dof": "x"}, {"column": "ay", "dof": "y", "direction": "y"}],
+}
+
+
+@pytest.fixture(scope="module")
+def shaken_both_ways():
+    """The brace loses 20 % at 8 s."""
+    time, rng = 0.01 * np.arange(1600), np.random.default_rng(0)
+    ground = signal.sosfilt(signal.butter(4, 0.15, output="sos"), rng.normal(size=(1600, 2)), 0)
+    brace, wall = np.array(list(SLAB["structure"]["stiffness"].values())) / 1e3
+    state, felt = np.zeros(4), []
+    for rows, stiffness in ((slice(801), brace + wall), (slice(800, None), 0.8 * brace + wall)):
+        pull = -np.hstack([stiffness, 0.6 * np.identity(2)])
+        system = np.vstack([np.eye(2, 4, 2), pull]), -np.eye(4, 2, -2), pull, np.zeros((2, 2))
+        _, part, states = signal.lsim(system, ground[rows], time[rows] - time[rows][0], state)
+        state = states[-1]
+        felt.append(part[:800])
+    values = np.hstack([ground, np.vstack(felt)]) + rng.normal(0, 0.002, (1600, 4))
+    names = "gx", "gy", "ax", "ay"
+    return xr.Dataset(
+        {n: ("time", v) for n, v in zip(names, values.T, strict=True)}, {"time": time}
+    )
+
+
+def test_ground_motion_in_two_directions(shaken_both_ways):
+    result = shmkit.identify(SLAB, shaken_both_ways)
+    brace, wall = result.shm.summary().elements
+    assert (brace.state, wall.state) == ("lost", "unchanged")
+    assert brace.change == pytest.approx(-0.2, abs=0.01)
+    assert result.event_element.values.tolist() == ["brace"]
+    assert_allclose(result.stiffness[-1] / result.stiffness[0], [0.8, 1], atol=0.02)
+
+
+def test_a_bearing_that_changes_is_no_damage(shaken_both_ways):
+    case = shmkit.Case(**SLAB).updated({"structure.roles": {"brace": "bearing"}})
+    summary = shmkit.identify(case, shaken_both_ways, adaptation="fixed").shm.summary()
+    assert summary.verdict == "no loss"
+    assert summary.elements[0].role == "bearing"
+
+
+def test_two_directions_are_simulated():
+    noise = {"type": "white-noise", "duration": 4, "dt": 0.01, "cutoff": 5}
+    record = shmkit.simulate(shmkit.Case(**SLAB).updated({"base.excitation": noise}), seed=0)
+    assert not record.gx.any()
+    pull = -np.array([[300, 100, 0.6, 0], [100, 100, 0, 0.6]])
+    system = np.vstack([np.eye(2, 4, 2), pull]), -np.eye(4, 1, -3), pull, np.zeros((2, 1))
+    true = signal.lsim(system, record.gy, record.time)[1]
+    assert_allclose(np.column_stack([record.ax, record.ay]), true, atol=0.02 * true.max())
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"structure.influence_vectors": {}}, "needs influence_vectors.y"),
+        ({"structure.influence_vectors": {"y": [1]}}, "influence_vectors.y"),
+        ({"base": [], "sensors.direction": None}, "no channel of the base"),
+        ({"sensors.direction": None}, 'give it direction = "y"'),
+        ({"structure.roles": {"brase": "bearing"}}, "brace"),
+    ],
+)
+def test_wrong_directions_and_roles_are_named(changes, message):
+    with pytest.raises(shmkit.InputError, match=message):
+        shmkit.Case(**SLAB).updated(changes)
