@@ -17,6 +17,8 @@ _SCALE_SAMPLES = 60  # from which the local standard deviation is taken
 _LONGEST_HISTORY = 512  # samples, which bounds the work
 _RESIDUE = 0.35  # of a spike, that may remain in its neighbours once it is removed
 _SPIKE = 8.0  # local standard deviations
+_TRAIN, _RECURS = 3, 10.0  # pulses in a row, and the most periods from one to the next
+_BLOW = 10.0  # the largest pulse of an impact, over the swing before it
 _ACTIVE = 30.0  # noise levels: a signal this large is unmistakably motion
 _STILL = 8.0  # noise levels from the lowest to the highest reading
 _STRAIGHT = 0.005  # noise levels of a second difference, which leaves room for rounding
@@ -60,6 +62,45 @@ def spikes(values: Array, start: int, noise: Array) -> Array:
         if abs(size[row, channel]) > _SPIKE * scale:
             found[row, channel] = size[row, channel]
     return found
+
+
+def impacts(
+    values: Array, start: int, spike: Array, noise: Array, period: float, trains: Array
+) -> tuple[Mask, Array]:
+    """Mark the spikes that are sharp motion after all: cracks that close, or floors that pound.
+
+    Those come again and again while the channel swings, and are no more than some times that
+    swing. A recorder's glitches come singly, and at any time.
+
+    Parameters
+    ----------
+    values, start, noise
+        As for `spikes`.
+    spike : ndarray
+        What that returned.
+    period : float
+        The first, in samples.
+    trains : ndarray, shape (2, channels)
+        How many such pulses have come in a row, and how many samples before `start` the last did.
+
+    Returns
+    -------
+    mask : ndarray of bool
+    trains : ndarray
+        Brought up to date.
+    """
+    (count, ago), found = trains.copy(), np.zeros(spike.shape, bool)
+    for row, channel in zip(*np.nonzero(spike), strict=True):
+        before = values[row : start + row - 2, channel]
+        swing = np.ptp(np.nanquantile(before, [0.05, 0.95]))
+        if swing < max(_STILL * noise[channel], abs(spike[row, channel]) / _BLOW):
+            count[channel] = 0
+        elif count[channel] >= _TRAIN or ago[channel] + row <= _RECURS * period:
+            count[channel] += 1
+        else:
+            count[channel] = 1
+        found[row, channel], ago[channel] = count[channel] >= _TRAIN, -row
+    return found, np.array([count, ago + len(spike)])
 
 
 def clipped(values: Array, start: int, extreme: Array, noise: Array) -> tuple[Mask, Array]:

@@ -137,6 +137,7 @@ class _Faults(_Gaps):
     def start(self) -> dict[str, Any]:
         shape = 2, len(self._model.channels)
         more = {"extremes": np.full(shape, -np.inf), "stillness": np.zeros(shape, dtype=bool)}
+        more["trains"] = np.zeros(shape)
         return super().start() | more | {"filled": np.zeros(shape[1], dtype=bool)}
 
     def judge(self, raw: Array, memory: dict[str, Any]) -> Screened:
@@ -157,6 +158,10 @@ class _Faults(_Gaps):
         # A hammer blow is a spike, and a shaker may rest.
         screened = np.array([channel.quantity != "force" for channel in self._model.channels])
         spike: Array = detectors.spikes(raw, start, noise) * screened
+        # A checkpoint of an earlier version has no trains.
+        trains = memory.get("trains", np.zeros((2, len(noise))))
+        true, memory["trains"] = detectors.impacts(raw, start, spike, noise, self._period, trains)
+        spike[true] = 0
         faults[spike != 0] = Fault.SPIKE
         still = detectors.stillness(raw, start, noise, is_sensor, memory["stillness"])
         memory["stillness"] = np.array([still.silent[-1], still.moved[-1]])
