@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from shmkit.contracts import Array, State
-from shmkit_fitting.family import ELEMENTS, OVERALL
+from shmkit_fitting.family import ELEMENTS
 from shmkit_fitting.hypotheses import WIDE, Contrast, Hypothesis, Space, probabilities
 
 SURE, LIKELY = 0.99, 0.5  # a confident wrong answer is the worst
@@ -17,17 +17,34 @@ INTERVAL, VISIBLE = 1.96, 5.0
 
 _NOT_RULED_OUT = 0.003  # low, so that an inspection does not skip the damaged element
 _TEETH = 200
+_UNEVEN = 0.25  # of a loss: ends that differ from the middle by less have lost about alike
+_FRAGILITY = 0.6  # the deviation of the logarithm of the ratio of the drifts that two ends can bear
 _VAGUE = 0.14  # a change of the logarithm with so large a deviation is not worth stating
 
 
 class Change(NamedTuple):
-    """One element's part of the findings. The fields are those of `ElementChange`."""
+    """One element's part of the findings. The fields are those of `ElementChange`.
+
+    `side` is the log odds that the plan's positive end lost more than its negative one, or None if
+    the two lost about alike.
+    """
 
     state: State
     change: float
     interval: tuple[float, float]
     visible: float
     confused_with: tuple[int, ...]
+    side: float | None = None
+
+    def end(self, names: Sequence[str], drifts: Sequence[float] = (1.0, 1.0)) -> str | None:
+        """Return which of two ends a loss gathers at, if that is clear.
+
+        Damage is likelier where the peak drift is larger, as a fragility curve has it.
+        """
+        if self.side is None or not names:
+            return None
+        odds = self.side + _log_odds(np.nan_to_num(np.log(drifts[1] / drifts[0])) / _FRAGILITY)
+        return names[int(odds > 0)] if abs(odds) > _log_odds(INTERVAL) else None
 
 
 class Localization:
@@ -79,7 +96,9 @@ class Localization:
         leader = self._hypotheses[0] if self.changed else None
         found, rivals = self._states(losing, leader if placing else None)
         watched, unplaced = self._space.watched, bool(leader and not placing)
-        sizes = {e: self._size(linear, leader, e, rivals.get(e, ())) for e in watched}
+        posteriors = {e: self._posterior(linear, leader, e, rivals.get(e, ())) for e in watched}
+        own = self._space.own
+        sizes = {e: _along(own[e], *posteriors[e]) for e in watched}
         states = {e: found.get(e, "unknown" if unplaced else "unchanged") for e in watched}
         for element in leader.elements if leader and self.weights.sum() >= SURE else ():
             # Beside a loss between the same sensors, a gain is only that loss's error.
@@ -96,18 +115,27 @@ class Localization:
             spread = max(excess * spread, abs(mean) / INTERVAL * (state == "unchanged"))
             ends = [*(mean + INTERVAL * spread * np.array([-1, 1])), *self._averaged(element)]
             if shift is not None and "lost" in state:
-                extra = float(self._own(element) @ shift)
+                extra = float(own[element] @ shift)
                 mean, ends = mean + extra, [*ends, ends[0] + extra, ends[1] + extra]
             if rivals.get(element) or state in ("possibly lost", "unchanged"):
                 ends.append(0.0)
             elif state == "lost":
                 ends = np.minimum(ends, 0).tolist()
             change, low, high = np.expm1([mean, min(ends), max(ends)]).tolist()
-            if (spread > _VAGUE and state == "unchanged") or unplaced:
+            vague = state == "unchanged" or (state == "possibly lost" and mean > 0)
+            if (spread > _VAGUE and vague) or unplaced:
                 change = low = high = np.nan
             alone = max(linear.information[ELEMENTS + element, ELEMENTS + element], 1e-12) ** -0.5
+            side = None
+            if "lost" in state and (sides := self._space.sides.get(element)):
+                lean, doubt = _along(
+                    np.eye(1, own.shape[1], ELEMENTS + sides[0])[0], *posteriors[element]
+                )
+                side = (
+                    _log_odds(-lean / excess / doubt) if abs(lean) > _UNEVEN * abs(mean) else None
+                )
             changes[element] = Change(
-                state, change, (low, high), visible(alone), rivals.get(element, ())
+                state, change, (low, high), visible(alone), rivals.get(element, ()), side
             )
         return changes
 
@@ -122,11 +150,6 @@ class Localization:
         weights = np.append(self.weights.repeat(_TEETH) / _TEETH, max(1 - self.weights.sum(), 0))
         shares = ndtr([-INTERVAL, INTERVAL])
         return list(np.quantile(values, shares, weights=weights, method="inverted_cdf"))
-
-    def _own(self, element: int) -> Array:
-        """Return the row that gives an element's factor: its own times that on all springs."""
-        unit = np.identity(len(self._space.first_mode))
-        return np.asarray(unit[ELEMENTS + element] + self._space.scaled[element] * unit[OVERALL])
 
     def _states(
         self, losing: Array, leader: Hypothesis | None
@@ -160,21 +183,27 @@ class Localization:
                 states[element] = "lost"
         return states, rivals
 
-    def _size(
+    def _posterior(
         self, linear: Contrast, leader: Hypothesis | None, element: int, rivals: tuple[int, ...]
-    ) -> tuple[float, float]:
-        """Return an element's change, if it changed besides the leader's or in place of a rival."""
-        unit = np.identity(len(self._space.first_mode))
+    ) -> tuple[Array, Array]:
+        """Return θ's change, if an element changed besides the leader's or in place of a rival."""
         if leader and not leader.elements:
             basis = leader.basis
         else:
             others = set(leader.elements if leader else ()) - set(rivals)
-            basis = 2 * WIDE * unit[ELEMENTS + np.array(sorted({element, *others}))].T
+            basis = 2 * WIDE * self._space.freed(sorted({element, *others}))
             if leader:
-                basis = np.hstack([basis, leader.basis[:, len(leader.elements) :]])
-        mean, covariance, _ = linear.posterior(basis)
-        own = self._own(element)
-        return float(own @ mean), float(np.sqrt(own @ covariance @ own))
+                spill = leader.basis[:, self._space.freed(leader.elements).shape[1] :]
+                basis = np.hstack([basis, spill])
+        return linear.posterior(basis)[:2]
+
+
+def _log_odds(deviations: float) -> float:
+    return float(log_ndtr(deviations) - log_ndtr(-deviations))
+
+
+def _along(row: Array, mean: Array, covariance: Array) -> tuple[float, float]:
+    return float(row @ mean), float(np.sqrt(row @ covariance @ row))
 
 
 def relative(

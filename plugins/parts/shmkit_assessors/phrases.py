@@ -70,7 +70,13 @@ def loss_of(element: ElementChange, verb: str, named: Sequence[ElementChange]) -
     others = [name for name in element.confused_with if all(name != e.element for e in named)]
     where = places([element.element, *others], "or")
     when = "" if element.onset is None else f" at {element.onset:.2f} s"
-    return f"{where} {verb} {amount(element)}{when}"
+    return f"{where} {verb} {amount(element)}{when}{end_of([element])}"
+
+
+def end_of(elements: Sequence[ElementChange]) -> str:
+    """Return the phrase that names the end of the plan at which all of them lost, if any."""
+    sides = {each.side for each in elements}
+    return f", mostly at the {sides.pop()} end" if len(sides) == 1 and all(sides) else ""
 
 
 def first_mode(overall: OverallChange) -> list[str]:
@@ -106,15 +112,23 @@ def unverified(elements: Sequence[ElementChange]) -> Answer:
 def all_clear(
     elements: Sequence[ElementChange], overall: OverallChange, in_all: bool, *, since: bool = False
 ) -> str:
-    """Return the headline of "no loss", with the limit in each element, and `in_all` of them."""
-    headline = "No lasting loss of stiffness was found" + f" {SINCE}" * since
+    """Return the headline of "no loss", with the limit in each element, and `in_all` of them.
+
+    What could not be tested comes first, since a reader may stop after a few words.
+    """
+    blind = [element for element in elements if element.visible > _UNTESTED]
+    noun = "storey" if all(each.role == "storey" for each in elements) else "element"
+    headline = "No lasting loss of stiffness was found"
+    if blind:
+        every = len(blind) == len(elements) > 1
+        headline = (
+            f"The record cannot test {f'any {noun}' if every else names(blind)} singly: half of "
+            f"{'one' if len(blind) > 1 else 'it'} could be lost unseen. No lasting loss of "
+            f"stiffness was found {'in the whole' if len(blind) == len(elements) else 'elsewhere'}"
+        )
+    headline += f" {SINCE}" * since
     if overall.deepest is not None:
         headline += f"; a softening of {percent(-overall.deepest)} recovered"
-    blind = [element for element in elements if element.visible > _UNTESTED]
-    noun = "storey" if all(e.element.startswith("storey_") for e in elements) else "element"
-    if blind:
-        which = f"any {noun}" if len(blind) == len(elements) > 1 else names(blind)
-        headline += f", but the record cannot test {which} singly"
     reaches = []
     if seen := [element.visible for element in elements if element.visible <= _UNTESTED]:
         reaches.append(f"{percent(max(seen))} in any {'other' if blind else 'one'} {noun}")

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shmkit.contracts import Array
-from shmkit_fitting.response import Misfit, Weights
+from shmkit_fitting.misfit import Misfit, Weights
+from shmkit_fitting.response import Response
 from shmkit_fitting.windows import Spectra, Windows
 
 _BANDS = np.sqrt(2) ** np.arange(-1, 9) * 2**0.25  # their edges, in first modes
@@ -22,11 +23,12 @@ _NEIGHBOUR = 0.4  # the weight of the next band, so that about an octave is pool
 _ENOUGH_BINS = 10.0  # more of them say no more about a neighbour
 _SLIGHT = 0.1  # bins; keeps a band without any where it is
 _SWEEPS = 4
+_UNMEASURED = 1e3  # the variance of a base motion without a channel, over the response's
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorModel:
-    """The variance of a coefficient is ``noise + level·colour·power``, besides the input's noise.
+    """The variance of a coefficient is ``noise + level·colour·power``, besides the inputs' noise.
 
     Noise is whatever stays the same through the record, ambient motion included. The model's error
     is what grows with the response.
@@ -35,12 +37,14 @@ class ErrorModel:
     ----------
     first_mode : float
         In Hz; it places the bands.
-    quiet, noise : ndarray, shape (bands, 1 + sensors)
-        For the first input and the sensors: the power in the quietest windows, and the noise's.
+    quiet, noise : ndarray, shape (bands, drives + sensors)
+        For `Signals.drives` and the sensors: the power in the quietest windows, and the noise's.
     level : ndarray, shape (windows,)
     colour : ndarray, shape (bands, sensors)
     least : float
         As `Family.least_error`.
+    unmeasured : int
+        As `Instrumented.unmeasured`.
     """
 
     first_mode: float
@@ -49,12 +53,17 @@ class ErrorModel:
     level: Array
     colour: Array
     least: float = 0.0
+    unmeasured: int = 0
 
     @classmethod
-    def guess(cls, windows: Windows, first_mode: float, least: float = 0.0) -> Self:
+    def guess(
+        cls, windows: Windows, first_mode: float, least: float = 0.0, unmeasured: int = 0
+    ) -> Self:
         """Return the errors of a model that is not yet fitted."""
-        spectra = np.concatenate([windows.inputs[..., :1], windows.outputs], axis=2)
-        used = np.concatenate([windows.used.any(axis=2, keepdims=True), windows.used], axis=2)
+        drives = windows.signals.drives
+        spectra = np.concatenate([windows.inputs[..., :drives], windows.outputs], axis=2)
+        driven = windows.used.any(axis=2, keepdims=True).repeat(drives, axis=2)
+        used = np.concatenate([driven, windows.used], axis=2)
         power = used * np.abs(spectra) ** 2 / windows.passed
         totals = power.sum(axis=1)
         quiet = totals <= np.nanquantile(np.where(totals > 0, totals, np.nan), 0.1, axis=0)
@@ -66,7 +75,7 @@ class ErrorModel:
         floor = _updated(measured, counts, counts, _nearby(measured, counts))
         colour = np.ones((len(member), windows.used.shape[2]))
         level = np.full(len(windows), 0.1)
-        return cls(first_mode, floor, _QUIET_NOISE * floor, level, colour, least)
+        return cls(first_mode, floor, _QUIET_NOISE * floor, level, colour, least, unmeasured)
 
     def widened(self, top: float) -> Self:
         """Return the errors with a guess in the bands above `top` Hz, which no fit has seen."""
@@ -77,14 +86,25 @@ class ErrorModel:
 
     @property
     def slow_noise(self) -> Array:
-        """The noise's variance up to about the first mode, for the first input and each sensor."""
+        """The noise's variance up to about the first mode, for the drives and each sensor."""
         noise: Array = np.median(self.noise[: np.searchsorted(_BANDS, FIRST_MODE_BAND)], axis=0)
         return noise
 
     def noise_parts(self, windows: Windows) -> tuple[Array, Array]:
-        """Return the noise's variance in each coefficient of the first input and of the sensors."""
+        """Return the noise's variance in each coefficient of the drives and of the sensors."""
         noise = self.noise[_bands(windows, self.first_mode)] * windows.passed
-        return noise[..., :1], noise[..., 1:]
+        return noise[..., : windows.signals.drives], noise[..., windows.signals.drives :]
+
+    def all_noise(self, response: Response) -> Array:
+        """Return the variance that its own noise and the drives' give each sensor's coefficient."""
+        drive, own = self.noise_parts(response.windows)
+        passed = np.abs(response.transfer[..., : drive.shape[2]]) ** 2
+        return np.asarray(own + (passed @ drive[..., None])[..., 0])
+
+    def with_unmeasured(self, drive: Array, windows: Windows) -> Array:
+        """Return the drives' variances, and after them ones that leave the other motions free."""
+        free = _UNMEASURED * windows.power.mean(axis=2, keepdims=True)
+        return np.concatenate([drive, free.repeat(self.unmeasured, axis=2)], axis=2)
 
     def model_part(self, windows: Windows) -> Array:
         """Return the variance that the model's error gives each coefficient."""
@@ -109,15 +129,16 @@ class ErrorModel:
         # Each sensor counts by what it tells of the input. The least error is too slight to bias.
         true, stated = ((power / (noise + n * error)).sum(axis=2) for n in (1, repeats))
         error = np.maximum(error, _ALIKE * self.least**2 * power)
-        return Weights(noise + repeats * error, drive * (true / stated)[..., None])
+        drive = self.with_unmeasured(drive * (true / stated)[..., None], windows)
+        return Weights(noise + repeats * error, drive)
 
-    def shares(self, windows: Windows) -> Array:
-        """Return the model's error as a share of the response, shape (windows, 2).
+    def shares(self, windows: Windows, sensors: NDArray[np.bool_] | bool = True) -> Array:
+        """Return the model's error as a share of these sensors' response, shape (windows, 2).
 
         The first column is for the band of the first mode, and the second for all bands.
         """
         missed = self.model_part(windows)
-        counted = windows.used / np.maximum(windows.power.mean(axis=(0, 1)), 1e-300)
+        counted = (windows.used & sensors) / np.maximum(windows.power.mean(axis=(0, 1)), 1e-300)
         lowest = counted * (windows.frequency < FIRST_MODE_BAND * self.first_mode)[..., None]
         lowest[:, :2] = counted[:, :2]
         shares = [
@@ -126,11 +147,11 @@ class ErrorModel:
         ]
         return np.asarray(np.sqrt(np.column_stack(shares)))
 
-    def reach(self, windows: Windows) -> float:
-        """Return the frequency in Hz up to which the model describes the response at all."""
+    def reach(self, windows: Windows, sensors: NDArray[np.bool_] | bool = True) -> float:
+        """Return the frequency in Hz up to which the model describes these sensors at all."""
         member = np.identity(len(self.colour))[_bands(windows, self.first_mode)].mT
         missed, whole = (
-            member @ (part * windows.used).sum(axis=2, keepdims=True)
+            member @ (part * (windows.used & sensors)).sum(axis=2, keepdims=True)
             for part in (self.model_part(windows), windows.power)
         )
         failed = (missed > _WORTHLESS**2 * whole).sum(axis=(0, 2)) >= (whole > 0).sum(
@@ -150,10 +171,12 @@ class ErrorModel:
         member = _members(windows, self.first_mode)
         errors, signals = self, windows.signals
         # What the case gives is the instrument's own noise, so there is at least that.
-        given = np.array(
-            [(each.noise or 0.0) ** 2 for each in (signals.inputs[0], *signals.sensors)]
+        channels, own = (
+            (*signals.inputs[: signals.drives], *signals.sensors),
+            slice(signals.drives, None),
         )
-        given[1:] /= [len(group) for group in signals.groups]
+        given = np.array([(each.noise or 0.0) ** 2 for each in channels])
+        given[own] /= [len(group) for group in signals.groups]
 
         def by_band(values: Array) -> Array:
             sums: Array = member @ values.reshape(member.shape[1], -1)
@@ -162,14 +185,16 @@ class ErrorModel:
         for _ in range(_SWEEPS):
             observed, expected = errors._sides(misfit)
             part = errors.model_part(windows)
-            shown, owed = ((part * side[..., 1:]).sum(axis=(1, 2)) for side in (observed, expected))
+            shown, owed = (
+                (part * side[..., own]).sum(axis=(1, 2)) for side in (observed, expected)
+            )
             typical = np.exp(np.average(np.log(errors.level), weights=owed + 1e-9))
             typical *= (shown.sum() + 1) / (owed.sum() + 1)
             errors = replace(errors, level=_updated(errors.level, shown, owed, typical) + 1e-12)
 
             observed, expected = errors._sides(misfit)
             part = errors.model_part(windows)
-            shown, owed = (by_band(part * side[..., 1:]) for side in (observed, expected))
+            shown, owed = (by_band(part * side[..., own]) for side in (observed, expected))
             pooled = (errors.colour * shown).sum(axis=1) + errors.colour.mean(axis=1)
             pooled /= owed.sum(axis=1) + 1
             colour = _updated(errors.colour, shown, owed, pooled[:, None])
@@ -185,9 +210,7 @@ class ErrorModel:
     def deviance(self, misfit: Misfit) -> float:
         """Return 2·Σ(|r|²/σ² + log σ²), Whittle's deviance, each bin counted as in `weights`."""
         windows = misfit.response.windows
-        drive, noise = self.noise_parts(windows)
-        total = noise + drive * np.abs(misfit.response.transfer[..., 0]) ** 2
-        total += self.model_part(windows)
+        total = self.all_noise(misfit.response) + self.model_part(windows)
         terms = np.abs(misfit.residual) ** 2 / total + windows.used * np.log(total)
         return float((2 * terms / self._repeats(windows)).sum())
 
@@ -196,19 +219,24 @@ class ErrorModel:
         return float((windows.used / self._repeats(windows)).sum())
 
     def _sides(self, misfit: Misfit) -> tuple[Array, Array]:
-        """Return ``|C⁻¹r|²`` and its mean, along the input's noise and for each sensor."""
-        windows = misfit.response.windows
+        """Return ``|C⁻¹r|²`` and its mean, along each drive's noise and for each sensor."""
+        response, windows = misfit.response, misfit.response.windows
         drive, noise = self.noise_parts(windows)
         weight = windows.used / (noise + self.model_part(windows))
-        leak: Spectra = misfit.response.transfer[..., 0]
-        size = (weight * np.abs(leak) ** 2).sum(axis=2, keepdims=True)
-        along = (weight * leak.conj() * misfit.residual).sum(axis=2, keepdims=True)
-        along /= 1 + drive * size
-        own = weight * (misfit.residual - leak * drive * along)
-        expected = weight * (1 - weight * np.abs(leak) ** 2 * drive / (1 + drive * size))
+        leak: Spectra = response.transfer[..., response.model.noisy]
+        # By Woodbury's identity, C⁻¹ = W − W·H·X·Hᴴ·W.
+        root, weighted = np.sqrt(self.with_unmeasured(drive, windows)), weight[..., None] * leak
+        size, roots = leak.conj().mT @ weighted, root[..., None] * root[:, :, None]
+        inner = roots * np.linalg.inv(np.identity(root.shape[2]) + roots * size)
+        passed = weighted @ inner
+        pulled = weighted.conj().mT @ misfit.residual[..., None]
+        own = weight * misfit.residual - (passed @ pulled)[..., 0]
+        expected = weight - (passed * weighted.conj()).sum(axis=3).real
+        count = drive.shape[2]
+        along = (leak.conj() * own[..., None]).sum(axis=2)[..., :count]
+        driven = (size - size @ inner @ size).diagonal(0, 2, 3).real * misfit.input_freedom
         observed = np.abs(np.concatenate([along, own], axis=2)) ** 2
-        driven = size / (1 + drive * size) * misfit.input_freedom
-        return observed, np.concatenate([driven, expected * misfit.freedom], axis=2)
+        return observed, np.concatenate([driven[..., :count], expected * misfit.freedom], axis=2)
 
     def _repeats(self, windows: Windows) -> Array:
         repeats: Array = np.maximum(windows.frequency / self.first_mode, 1)[..., None] / _WIDTH

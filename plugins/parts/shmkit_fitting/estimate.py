@@ -9,9 +9,10 @@ import numpy as np
 
 from shmkit.contracts import Array
 from shmkit_fitting.errors import ErrorModel
-from shmkit_fitting.family import ELEMENTS, OVERALL, Indices
-from shmkit_fitting.regression import Regression
-from shmkit_fitting.response import Instrumented, Misfit, Quadratics, Response, Weights
+from shmkit_fitting.family import ELEMENTS, OVERALL, Family, Indices
+from shmkit_fitting.misfit import Misfit, Quadratics, Weights
+from shmkit_fitting.regression import MixedPrior, Regression, log_negative
+from shmkit_fitting.response import Instrumented, Response
 from shmkit_fitting.variation import Variation, strong_share
 from shmkit_fitting.windows import Windows
 
@@ -20,6 +21,7 @@ _SETTLED = 0.5  # in χ²
 _IN_PLACE = 1e4  # a Levenberg–Marquardt λ under which θ moves by about 1 % at most
 _SWEEPS = 3
 _QUIET_ONSET = 0.02
+_STIFFENING = 0.01  # the most by which a structure usually stiffens from one knot to the next
 _WEAK = 0.25  # the quantile of the amplitudes at which before and after are stated
 
 
@@ -32,14 +34,14 @@ class Estimate:
     misfit : Misfit
     errors : ErrorModel
     variation : Variation
-    sway : ndarray, shape (samples,)
+    sways : ndarray, shape (directions, samples)
         The square of the response's displacement, whose mean is a window's amplitude.
     """
 
     misfit: Misfit
     errors: ErrorModel
     variation: Variation
-    sway: Array
+    sways: Array
 
     @property
     def model(self) -> Instrumented:
@@ -61,13 +63,32 @@ class Estimate:
         """The expansion of the misfit about `points`."""
         return self.misfit.quadratics
 
-    @cached_property
+    @property
+    def sway(self) -> Array:
+        """The first direction's `sways`."""
+        return np.asarray(self.sways[0])
+
+    @property
     def levels(self) -> Array:
-        """The logarithm of each window's amplitude."""
-        spans = self.windows.spans
-        energy = np.concatenate([[0], np.cumsum(self.sway)])
-        levels: Array = np.log(np.diff(energy[spans]) / np.diff(spans) + 1e-12 * self.sway.max())
-        return levels[:, 0] / 2
+        """The logarithm of each window's amplitude in the first direction."""
+        return np.asarray(self._levels[0])
+
+    @cached_property
+    def aligned_levels(self) -> Array:
+        """The same for each direction, shifted so that all have the first one's peak."""
+        peaks = self._levels.max(axis=1, keepdims=True)
+        return np.asarray(self._levels + (peaks[0] - peaks))
+
+    @cached_property
+    def _levels(self) -> Array:
+        spans, energy = self.windows.spans, np.pad(self.sways.cumsum(axis=1), ((0, 0), (1, 0)))
+        means = np.diff(energy[:, spans])[..., 0] / np.diff(spans)[:, 0]
+        return np.asarray(np.log(means + 1e-12 * self.sways.max(axis=1, keepdims=True)) / 2)
+
+    @property
+    def strength(self) -> Array:
+        """The logarithm of each window's share of the peak amplitude, where that is largest."""
+        return np.asarray(self.aligned_levels.max(axis=0) - self.levels.max())
 
     @cached_property
     def onset_odds(self) -> Array:
@@ -75,15 +96,20 @@ class Estimate:
 
         Damage is likeliest in the strongest shaking, and possible at any time.
         """
-        nearby = np.maximum(self.levels, np.append(self.levels[0], self.levels[:-1]))
+        nearby = np.maximum(self.strength, np.append(self.strength[0], self.strength[:-1]))
         weights = np.exp(nearby - nearby.max()) + _QUIET_ONSET
         odds: Array = np.log(weights / weights.sum())
         return odds
 
     @cached_property
+    def all_shares(self) -> Array:
+        """The model's error in each direction and window, as `ErrorModel.shares` gives it."""
+        return np.array([self.errors.shares(self.windows, each) for each in self.model.along])
+
+    @property
     def shares(self) -> Array:
-        """The model's error in each window, as `ErrorModel.shares` gives it."""
-        return self.errors.shares(self.windows)
+        """The first direction's."""
+        return np.asarray(self.all_shares[0])
 
     def powers(self, below: float = np.inf) -> Array:
         """Return the power of the residuals and of the response, up to so many first modes.
@@ -108,18 +134,18 @@ class Estimate:
         """
         family = self.model.family
         decoupling = np.identity(family.local)
-        gradient = family.first_mode(self.misfit.response.members)[1]
-        decoupling[OVERALL, ELEMENTS:] = gradient[:, ELEMENTS : family.local].mean(axis=0)
+        for direction, first in enumerate(family.overall):
+            gradient = family.first_mode(self.misfit.response.members, direction)[1].mean(axis=0)
+            own = slice(first + ELEMENTS, first + family.block)
+            decoupling[first, own] = gradient[own] / gradient[first]
         return decoupling
 
     @property
     def first_modes(self) -> Array:
-        """The first mode at each sample, in Hz."""
-        omega = self.misfit.response.members.omega[:, 0]
-        frequency: Array = np.interp(
-            np.arange(len(self.sway)), self.windows.spans.mean(axis=1), omega
-        )
-        return frequency / (2 * np.pi)
+        """Each direction's first mode at each sample in Hz, shape (directions, samples)."""
+        rows, middles = np.arange(len(self.sway)), self.windows.spans.mean(axis=1)
+        found = self.misfit.response.members.first_modes.T
+        return np.array([np.interp(rows, middles, each) for each in found])
 
     @cached_property
     def regression(self) -> Regression:
@@ -136,7 +162,7 @@ class Estimate:
 
     @cached_property
     def attenuation(self) -> Array:
-        """How θ and then the effects would move if the input's noise were twice as strong.
+        """How θ and then the effects would move if the inputs' noise were twice as strong.
 
         The record tells that noise from the model's error about so well, and its error biases
         all faint windows alike: Fuller (1987), Measurement Error Models.
@@ -173,26 +199,71 @@ class Estimate:
 
     def regress(self, variation: Variation, marquardt: float = 0.0) -> Regression:
         """Return the posterior under another prior of the variation."""
-        features = variation.features(self.windows.spans.mean(axis=1), self.levels)
-        prior = variation.prior(features, self.shares, self.decoupling)
-        return Regression(self.quadratics, self.model.precision, prior, marquardt)
+        return Regression(self.quadratics, self.model.precision, self._prior(variation), marquardt)
+
+    def _prior(self, variation: Variation) -> MixedPrior:
+        middles = self.windows.spans.mean(axis=1)
+        features = np.array([variation.features(middles, each) for each in self.aligned_levels])
+        return variation.prior(features, self.all_shares, self.decoupling)
+
+    def softens(self, regression: Regression) -> float:
+        """Return the log probability that neither amplitude nor a passing step stiffens.
+
+        The prior of those effects is normal, and so allows either sign. Cutting it off multiplies
+        the evidence by this probability: Klugkist and Hoijtink (2007), CSDA 51(12).
+        """
+        size, count = len(regression.theta), len(regression.effects)
+        passing = np.identity(count)[: max(count - 1, self.variation.levels)]
+        rows = np.kron(passing, self.decoupling[OVERALL])
+        covariance = rows @ regression.covariance[size:, size:] @ rows.T
+        covariance += _STIFFENING**2 * np.identity(len(rows))
+        return log_negative(rows @ regression.effects.ravel(), covariance)
 
     def reestimated(self, variation: Variation, sweeps: int = _SWEEPS) -> Estimate:
         """Return the estimate with `variation`, its variance components estimated anew."""
-        for _ in range(sweeps):
-            variation = variation.reestimated(self.regress(variation), self.shares, self.levels)
+        shares = self.all_shares.mean(axis=0)
+        for _ in range(sweeps // 2 if self.model.family.spatial else sweeps):
+            variation = variation.reestimated(self.regress(variation), shares, self.strength)
         return replace(self, variation=variation)
 
     def reweighted(self) -> Estimate:
         """Return the estimate with its errors reestimated from its residuals."""
         errors = self.errors.reestimated(self.misfit)
-        misfit = Misfit(self.misfit.response, errors.weights(self.windows))
+        misfit = Misfit(self.misfit.response, errors.weights(self.windows), self._near)
         return replace(self, misfit=misfit, errors=errors)
+
+    def exact(self) -> Estimate:
+        """Return the estimate with the information of its own θ and weights.
+
+        Evidences are comparable only between fits that go on from one such estimate.
+        """
+        if self._near is None:
+            return self
+        return replace(self, misfit=Misfit(self.misfit.response, self.errors.weights(self.windows)))
+
+    @property
+    def _near(self) -> Misfit | None:
+        """The misfit whose information the next step may use. A plane family's is cheap."""
+        return self.misfit if self.model.family.spatial else None
 
     def at(self, points: Array) -> Estimate:
         """Return the estimate with another θ in each window."""
         response = Response(self.model, self.windows, points)
+        return replace(self, misfit=Misfit(response, self.errors.weights(self.windows), self._near))
+
+    def within(self, family: Family, points: Array) -> Estimate:
+        """Return the estimate with another family, and this θ in each window."""
+        response = Response(Instrumented(family, self.model.signals), self.windows, points)
         return replace(self, misfit=Misfit(response, self.errors.weights(self.windows)))
+
+    def turned(self) -> Estimate:
+        """Return the estimate of a family of two directions with the second one first."""
+        family, order = self.model.family.turned()
+        points = self.points.copy()
+        points[:, : family.size] = points[:, order]
+        peaks = self._levels.max(axis=1)
+        variation = replace(self.variation, knots=self.variation.knots + peaks[1] - peaks[0])
+        return replace(self, variation=variation, sways=self.sways[::-1]).within(family, points)
 
     def on(self, windows: Windows, sources: Indices | None = None) -> Estimate:
         """Return the estimate on other windows, each like its `sources` or else the nearest."""
@@ -227,7 +298,7 @@ class Estimate:
             gain = estimate.misfit.cost.sum() + penalty - reached
             estimate = moved.reweighted() if errors else moved
             estimate = estimate.reestimated(estimate.variation) if variation else estimate
-            prior = estimate.regression.prior if errors or variation else regression.prior
+            prior = estimate._prior(estimate.variation) if errors or variation else regression.prior
             penalty = regression.penalty(theta, prior)
             if gain < _SETTLED + 1e-3 * reached and marquardt < 10:
                 break
@@ -240,12 +311,13 @@ class Estimate:
         The record fixes the first mode far better than any spring, so the fit runs along a curved
         valley, which a straight step would leave.
         """
-        family = self.model.family
-        level, gradient = family.first_mode(self.misfit.response.members)
+        family, members = self.model.family, self.misfit.response.members
         move = (regression.points - self.points)[:, : family.size]
-        chosen = int(np.argsort(level)[len(level) // 2])
+        found = [family.first_mode(members, each) for each in range(len(family.directions))]
+        chosen = int(np.argsort(found[0][0])[len(move) // 2])
+        levels = np.array(
+            [[level[chosen] + slope[chosen] @ move[chosen] for level, slope in found]]
+        )
         point = regression.points[[chosen]]
-        tuned = family.tuned(point, level[[chosen]] + gradient[chosen] @ move[chosen])
-        shift = np.zeros(self.model.size)
-        shift[OVERALL] = (tuned - point)[0, OVERALL]
+        shift = (family.tuned(point, np.exp(levels / 2) / (2 * np.pi)) - point)[0]
         return regression.points + shift, regression.theta + shift

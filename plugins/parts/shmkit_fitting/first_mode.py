@@ -39,8 +39,10 @@ def find_first_mode(signals: Signals, guess: float | None = None) -> float:
     kept = (frequency > lowest / 2) & (frequency < 0.45 / signals.dt)
     frequency, spectra = frequency[kept], scipy.fft.rfft(values, axis=0)[kept]
     turns = (2j * np.pi * frequency[:, None] + decay) ** (2 - signals.derivatives)
-    response = (spectra[:, inputs:] - spectra[:, :1] * signals.absolute) * turns
-    drive = spectra[:, :inputs] * ([-1] * signals.grounded + [1] * (inputs - signals.grounded))
+    response = (
+        spectra[:, inputs:] - spectra[:, :inputs] @ signals.rigid.T * signals.absolute
+    ) * turns
+    drive = spectra[:, :inputs] * np.where(np.arange(inputs) < signals.grounds, -1, 1)
 
     # Sums over narrow cells make the scan's cost independent of the record's length.
     cell = (np.log(frequency / frequency[0]) / (_STEP / 3)).astype(int)

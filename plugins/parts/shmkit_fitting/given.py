@@ -5,24 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from shmkit.contracts import Array, Structure
-from shmkit_fitting.family import (
-    DAMPING,
-    OVERALL,
-    Family,
-    Indices,
-    Terms,
-    Unknowns,
-    modal_spread,
-    modes,
-    stacked,
-)
+from shmkit_fitting.assembly import MASS_SPREAD, Assembly, modal_spread
+from shmkit_fitting.family import Family, modes
 
-_MASS = 0.07
 _LEAST_SPREAD = 0.1  # a value that the user is surer of must still be able to show as wrong
 _UNMODELLED_DAMPING = 0.003
 _LEAST_ERROR = 0.003  # even for a model that follows the record to its noise
 _MOST_DOFS = 64  # a larger structure is reduced to this many of its lowest modes
-_DAMPED_MODES = 8
 
 
 def given_family(structure: Structure, uncertainty: Mapping[str, float]) -> Family:
@@ -46,60 +35,42 @@ def given_family(structure: Structure, uncertainty: Mapping[str, float]) -> Fami
     mass = structure.mass_matrix
     damping = -mass @ structure.small_motion_matrix()[count:, count:]
 
-    dampers = _dampers(structure, parts)
+    roles: list[str] = [structure.role(p.element) for p in parameters]
+    dampers = _dampers(roles, parts)
     basis: Array = np.identity(count)
     if count > _MOST_DOFS:
         basis, dampers = modes(stiffness, mass)[1][:, :_MOST_DOFS], 0
     size, scale = basis.shape[1], np.sqrt((basis.T @ stiffness @ basis).diagonal())
     own = len(parts) - dampers
+    # A damper that hangs in any other way is one more part of the structure.
+    roles[:own] = ["other" if role == "damper" else role for role in roles[:own]]
 
-    unknowns = Unknowns()
+    assembly = Assembly(size)
     groups = [p.group or p.kind for p in parameters]
     spread = [max(uncertainty.get(group, 0), _LEAST_SPREAD) for group in groups]
-    factors = unknowns.add(np.diag(spread) ** 2)
-    weights = unknowns.add(_MASS**2 * np.identity(size if count == size else 1))
+    watched = [group == "stiffness" or bool(uncertainty.get(group)) for group in groups]
+    watched = [each and role != "bearing" for each, role in zip(watched, roles, strict=True)]
+    names = [p.element for p in parameters]
+    factors = assembly.elements(names, np.diag(spread) ** 2, role=roles, watched=watched)
+    assembly.springs(_root(basis.T @ (stiffness - sum(parts)) @ basis, scale, least=1e-6), 1)
+    for part, factor in zip(parts, factors, strict=True):
+        assembly.springs(_root(basis.T @ part @ basis, scale), 1, factor)
+    weights = assembly.unknowns(MASS_SPREAD**2 * np.identity(size if count == size else 1))
+    assembly.masses(np.linalg.cholesky(basis.T @ mass @ basis).T, 1, weights)
     # Each link between two degrees of freedom is a dashpot of its own, where there are only such.
     links = _links(damping) if count == size else None
-    dashpot_rows = _root(basis.T @ damping @ basis, scale) if links is None else links
-    dashpots = unknowns.add(0.5**2 * np.identity(1 if links is None else len(links)))
-    ratios = unknowns.add(1 + 4 * modal_spread(min(size - dampers, _DAMPED_MODES)))
-
-    def terms(rows: Array, *scales: Indices | int) -> Terms:
-        return Terms(rows, np.ones(len(rows)), unknowns.design(len(rows), *scales))
-
-    rest = _root(basis.T @ (stiffness - sum(parts)) @ basis, scale, least=1e-6)
-    elements = [
-        terms(_root(basis.T @ part @ basis, scale), factor, *[OVERALL] * (index < own))
-        for index, (part, factor) in enumerate(zip(parts, factors, strict=True))
-    ]
-    order = np.arange(size - dampers)
-    reduced = basis.T @ mass @ basis
-    return Family(
-        tuple(p.element for p in parameters),
-        [i for i, group in enumerate(groups) if group == "stiffness" or uncertainty.get(group)],
-        stacked(terms(rest, OVERALL), *elements),
-        terms(np.linalg.cholesky(reduced).T, weights),
-        terms(dashpot_rows, DAMPING, dashpots),
-        Terms(
-            np.identity(len(order)),
-            np.full(len(order), _UNMODELLED_DAMPING),
-            unknowns.design(len(order), DAMPING, ratios[np.minimum(order, len(ratios) - 1)]),
-        ),
-        np.linalg.solve(reduced, basis.T @ mass @ structure.influence),
-        lambda label: structure.place(label) @ basis,
-        dampers,
-        unknowns.covariance,
-        np.zeros((1, len(unknowns.covariance))),
-        _MASS,
-        max(structure.least_error, _LEAST_ERROR),
-        basis,
-    )
+    dashpots = assembly.unknowns(0.5**2 * np.identity(1 if links is None else len(links)))
+    rows = _root(basis.T @ damping @ basis, scale) if links is None else links
+    assembly.dashpots(rows, 1, dashpots)
+    assembly.modal_damping(_UNMODELLED_DAMPING, lambda count: 1 + 4 * modal_spread(count))
+    least = max(structure.least_error, _LEAST_ERROR)
+    return assembly.family(structure, basis=basis, least_error=least)
 
 
-def _dampers(structure: Structure, parts: list[Array]) -> int:
+def _dampers(roles: list[str], parts: list[Array]) -> int:
     """Return how many of the last degrees of freedom hang on one of the last springs each."""
     count = 0
-    while count < len(parts) - 1 and structure.dofs[-1 - count].startswith("tmd_"):
+    while count < len(parts) - 1 and roles[-1 - count] == "damper":
         holding = [index for index, part in enumerate(parts) if part[-1 - count].any()]
         if holding != [len(parts) - 1 - count] or np.linalg.matrix_rank(parts[holding[0]]) > 1:
             break

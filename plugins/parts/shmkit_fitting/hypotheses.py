@@ -3,7 +3,7 @@
 They are prior odds times Bayes factors: Kass and Raftery (1995), JASA 90(430).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ _GAIN = 0.05  # the share of changes that stiffen; few, since shaking stiffens n
 _SIZES = 0.04, 0.12, 0.4, 1.2  # deviations of a change's logarithm, equally likely
 _UNLIKE = 0.15, 0.7  # how far the elements may differ in a loss of all, over its size
 _MOST_ELEMENTS = 5
+_SAME_PLACE = 0.8  # the share of losses in both directions that are in the same element
 
 
 class Space(NamedTuple):
@@ -37,11 +38,29 @@ class Space(NamedTuple):
         As in `Family`.
     first_mode : ndarray, shape (local,)
         The gradient of the logarithm of the first mode's squared frequency.
+    sides
+        As in `Family`.
+    shares : ndarray, shape (elements, local), or None
+        What moving stiffness about within the plan adds to the logarithm of each element's.
     """
 
     watched: list[int]
     scaled: Array
     first_mode: Array
+    sides: Mapping[int, tuple[int, int]] = {}
+    shares: Array | None = None
+
+    @property
+    def own(self) -> Array:
+        """The rows that give each element's factor: its own times that on all springs."""
+        unit = np.identity(len(self.first_mode))
+        own: Array = unit[ELEMENTS:] + np.outer(self.scaled, unit[OVERALL])
+        return own if self.shares is None else own + self.shares
+
+    def freed(self, elements: Sequence[int]) -> Array:
+        """Return the columns that span a change of these elements, at either end or at both."""
+        sides = dict.fromkeys(side for e in elements for side in self.sides.get(e, ()))
+        return np.identity(len(self.first_mode))[:, ELEMENTS + np.array([*elements, *sides], int)]
 
 
 class Contrast(NamedTuple):
@@ -96,13 +115,23 @@ class Hypothesis(NamedTuple):
     sizes: Array | None = None
 
 
-def ranked(linear: Contrast, space: Space, prior: float) -> list[Hypothesis]:
-    """Return the hypotheses, likeliest first, with `prior` added to the log odds of each."""
-    watched = space.watched
+def ranked(
+    linear: Contrast, space: Space, prior: float, suspects: Array | None = None
+) -> list[Hypothesis]:
+    """Return the hypotheses, likeliest first, with `prior` added to the log odds of each.
+
+    `suspects` are the probabilities that the elements lost stiffness in the other direction. They
+    make a loss in the same place likelier than one elsewhere, but not likelier than none.
+    """
+    watched, favour = space.watched, np.ones(len(space.scaled))
+    if suspects is not None:
+        drawn = _SAME_PLACE * suspects / max(suspects[watched].sum(), 1)
+        favour = 1 - drawn[watched].sum() + len(watched) * drawn
 
     def judged(elements: tuple[int, ...], unlike: float = 0.0) -> Hypothesis:
         hypothesis = _judged(linear, space, elements, unlike)
-        return hypothesis._replace(odds=hypothesis.odds + prior)
+        favoured = np.log(favour[list(elements)].max()) if elements else 0.0
+        return hypothesis._replace(odds=hypothesis.odds + prior + favoured)
 
     level = sorted((judged((element,)) for element in watched), key=rank)
     found = level + [judged((), unlike) for unlike in _UNLIKE] * (len(watched) > 1)
@@ -136,21 +165,21 @@ def _judged(
     unlike: float,
 ) -> Hypothesis:
     watched, first, local = space.watched, space.first_mode, len(space.first_mode)
-    unit = np.identity(local)
-    # An element's factor is its own times that on all springs, which leaves the dampers alone.
-    own = unit[ELEMENTS:] + np.outer(space.scaled, unit[OVERALL])
+    unit, own = np.identity(local), space.own
     spill = np.empty((local, 0))
     if elements:
-        chosen = ELEMENTS + np.array(elements)
-        shape, signed = unit[chosen].T, unit[chosen]
+        shape = space.freed(elements)
+        signed = own[list(elements)] * shape.any(axis=1)
         largest = min(np.abs(linear.posterior(WIDE * shape)[0]).max(), WIDE)
-        spill = _SPILL * largest * np.delete(unit, [DAMPING, *chosen], axis=1)
+        spill = _SPILL * largest * np.delete(unit, [DAMPING, *shape.argmax(axis=0)], axis=1)
         prior = _ONE / len(watched) * (_FURTHER / len(watched)) ** (len(elements) - 1)
     else:
-        storeys = unit[[ELEMENTS + element for element in watched if space.scaled[element]]].T
+        storeys = [element for element in watched if space.scaled[element]]
         # All of the structure may have lost, or all elements but not what joins them.
-        together = np.column_stack([unit[OVERALL], storeys.sum(axis=1)]) / np.sqrt(2)
-        shape = np.hstack([together, unlike * storeys])
+        together = np.column_stack([unit[OVERALL], unit[ELEMENTS:][storeys].sum(axis=0)]) / np.sqrt(
+            2
+        )
+        shape = np.hstack([together, unlike * space.freed(storeys)])
         signed, prior = first[None], _ALL / len(_UNLIKE)
     outcomes = []
     for size in _SIZES:

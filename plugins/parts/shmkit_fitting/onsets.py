@@ -7,9 +7,11 @@ import numpy as np
 
 from shmkit.contracts import Array
 from shmkit_fitting.estimate import Estimate
-from shmkit_fitting.family import DAMPING, ELEMENTS, OVERALL
+from shmkit_fitting.family import DAMPING, ELEMENTS, OVERALL, Family
+from shmkit_fitting.misfit import Misfit, Weights
 from shmkit_fitting.regression import Regression, log_odds
-from shmkit_fitting.response import Misfit, Response, Weights
+from shmkit_fitting.response import Response
+from shmkit_fitting.start import between
 from shmkit_fitting.windows import Windows, cut
 
 _MOST_STEPS = 4
@@ -25,10 +27,11 @@ def with_steps(estimate: Estimate, tick: Callable[[], None]) -> Estimate:
     if len(estimate.windows) < 2:
         return estimate
     tick()
+    family = estimate.model.family
     first = _stepped(estimate)[0].refined(2)
     estimate = _timed(first, first.variation.steps[0]).refined(5)
     # A window that still fits far worse than all others may be the one that holds the change.
-    worst, shares = int(estimate.errors.level.argmax()), estimate.shares[:, 1]
+    worst, shares = int(estimate.errors.level.argmax()), estimate.all_shares[..., 1].mean(axis=0)
     if shares[worst] > _OUTLIER * np.median(shares):
         there = _timed(estimate, int(estimate.windows.spans[max(worst, 1), 0])).refined(4)
         here = there.reestimated(replace(there.variation, steps=estimate.variation.steps), 5)
@@ -38,12 +41,30 @@ def with_steps(estimate: Estimate, tick: Callable[[], None]) -> Estimate:
         estimate = (here if better else there).refined(3)
     tick()
     for _ in range(_MOST_STEPS - 1):
-        if (step_odds(estimate.regression) + estimate.onset_odds)[1:].max() < _FURTHER - 6:
+        hope = step_odds(estimate.regression, family) + estimate.onset_odds
+        if hope[1:].max() - estimate.softens(estimate.regression) < _FURTHER - 6:
             break
         further, odds = _stepped(estimate)
         if odds < _FURTHER:
             break
-        estimate = further.refined(3)
+        estimate = _without_needless_step(further.refined(3), estimate.variation.steps)
+    return estimate
+
+
+def _without_needless_step(estimate: Estimate, earlier: tuple[int, ...]) -> Estimate:
+    """Return the estimate without an `earlier` step that only stood in for the new one.
+
+    It would leave too few windows before it to tell how the structure was.
+    """
+    variation, middles = estimate.variation, estimate.windows.spans.mean(axis=1)
+    for step in earlier:
+        fewer = replace(variation, steps=tuple(each for each in variation.steps if each != step))
+        found = step_odds(estimate.regress(fewer), estimate.model.family) + estimate.onset_odds
+        if found[np.searchsorted(middles, step)] < 0:
+            estimate = estimate.reestimated(fewer)
+            return (_timed(estimate, *fewer.steps) if len(fewer.steps) == 1 else estimate).refined(
+                4
+            )
     return estimate
 
 
@@ -51,6 +72,8 @@ def stepped_at(estimate: Estimate, row: int) -> Estimate:
     """Return the estimate with its one step at `row`, or at a window's edge close by."""
     windows = estimate.windows
     spans, shortest = windows.spans, np.diff(windows.spans).min()
+    if estimate.model.family.spatial:  # whose many channels show the first mode in one period
+        shortest = min(shortest, round(1 / (estimate.errors.first_mode * windows.signals.dt)))
     holding = np.flatnonzero((spans[:, 0] + shortest <= row) & (row <= spans[:, 1] - shortest))
     if len(holding):
         sources = np.insert(np.arange(len(spans)), holding[0], holding[0])
@@ -61,12 +84,17 @@ def stepped_at(estimate: Estimate, row: int) -> Estimate:
     return replace(estimate, variation=replace(estimate.variation, steps=(step,))).refined(3)
 
 
-def step_odds(regression: Regression) -> Array:
+def step_odds(regression: Regression, family: Family) -> Array:
     """Return the log odds of one more step at the start of each window: in one element, or all."""
     score, information = regression.steps()
-    local = score.shape[1]
-    kinds = np.vstack([np.identity(local)[[OVERALL, *range(ELEMENTS, local)]], np.ones(local)])
-    kinds[:, DAMPING] = 0
+    unit = np.identity(family.block)
+    own = [e for e, role in enumerate(family.roles) if role != "share"]
+    kinds = np.array([unit[OVERALL], *unit[ELEMENTS:][own], 1 - unit[DAMPING]])
+    for element, sides in family.sides.items():
+        kinds[1 + element, ELEMENTS + np.array(sides)] = 1
+    # In one direction, or in all alike.
+    count = len(family.directions)
+    kinds = np.kron(np.unique([*np.identity(count), np.ones(count)], axis=0), kinds)
     odds = [log_odds(score, information, _SIZE**2 * kind) for kind in kinds]
     mixed: Array = np.logaddexp.reduce(odds, axis=0) - np.log(len(kinds))
     return mixed
@@ -86,7 +114,7 @@ def _stepped(estimate: Estimate) -> tuple[Estimate, float]:
         open_ = open_[open_ < len(starts) - 1]
     if not len(open_):
         return estimate, -np.inf
-    odds = step_odds(estimate.regression) + estimate.onset_odds
+    odds = step_odds(estimate.regression, estimate.model.family) + estimate.onset_odds
     tried = set(open_[np.argsort(-odds[open_])[:_CANDIDATES]].tolist())
     # The window that holds a change fits badly.
     worst = int(estimate.errors.level.argmax())
@@ -96,10 +124,11 @@ def _stepped(estimate: Estimate) -> tuple[Estimate, float]:
         steps = tuple(sorted([*variation.steps, int(starts[index])]))
         reestimated = estimate.reestimated(replace(variation, steps=steps), 5)
         without = estimate.regress(replace(reestimated.variation, steps=variation.steps))
-        found = step_odds(without) + estimate.onset_odds
-        outcomes.append((reestimated, without.evidence + found[index]))
+        found = step_odds(without, estimate.model.family) + estimate.onset_odds
+        softens = reestimated.softens(reestimated.regression)
+        outcomes.append((reestimated, without.evidence + found[index] + softens))
     best, evidence = max(outcomes, key=lambda outcome: outcome[1])
-    return best, evidence - estimate.regression.evidence
+    return best, evidence - estimate.regression.evidence - estimate.softens(estimate.regression)
 
 
 def _timed(estimate: Estimate, step: int) -> Estimate:
@@ -127,7 +156,9 @@ def _timed(estimate: Estimate, step: int) -> Estimate:
         row = int(rows[_split_costs(estimate, outer, rows, blur, sides).argmin()])
         low, high = max(row - stride, low), min(row + stride, high)
     reach = blur + int(np.ceil(stride))
-    spans = cut(signals, estimate.first_modes, [(row - reach, row + reach), *windows.unused])
+    spans = cut(
+        signals, between(estimate.first_modes), [(row - reach, row + reach), *windows.unused]
+    )
     if not (len(spans) and spans[0, 0] < row < spans[-1, 0]):
         return estimate
     fresh = Windows(signals, spans, windows.top)
@@ -153,17 +184,16 @@ def _split_costs(
     errors = replace(estimate.errors, level=np.median(estimate.errors.level, keepdims=True))
     variances = errors.weights(whole).sensors[0].T
     sensors = np.stack([np.interp(windows.frequency, whole.frequency[0], v) for v in variances], 2)
-    weights = Weights(sensors, errors.noise_parts(windows)[0])
+    weights = Weights(sensors, errors.with_unmeasured(errors.noise_parts(windows)[0], windows))
     origin = estimate.points[np.repeat(sides, count)]
     points, best = origin.copy(), np.full(2 * count, np.inf)
     for _ in range(3):
-        _, cost, gradient, information = Misfit(
-            Response(estimate.model, windows, points), weights
-        ).quadratics
+        misfit = Misfit(Response(estimate.model, windows, points), weights)
+        cost, (gradient, information) = misfit.cost, misfit.local_expansion()
         offset = (points - origin)[:, :local]
         best = np.minimum(best, cost + (offset**2).sum(axis=1) / _SIZE**2)
-        slope = gradient[:, :local] - offset / _SIZE**2
-        stiff = information[:, :local, :local] + np.identity(local) / _SIZE**2
+        slope = gradient - offset / _SIZE**2
+        stiff = information + np.identity(local) / _SIZE**2
         points = points.copy()
         points[:, :local] += np.linalg.solve(stiff, slope[..., None])[..., 0].clip(-0.5, 0.5)
     costs: Array = best[:count] + best[count:]

@@ -1,7 +1,8 @@
 """The whole fit: from a record and a family of structures to the likeliest changes."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import reduce
 from typing import NamedTuple
 
@@ -16,15 +17,16 @@ from shmkit_fitting.flaws import Flaw
 from shmkit_fitting.hypotheses import Hypothesis
 from shmkit_fitting.onsets import with_steps
 from shmkit_fitting.response import Instrumented
-from shmkit_fitting.selection import compared, likeliest
+from shmkit_fitting.selection import across, changed, compared, likeliest
 from shmkit_fitting.signals import Signals
-from shmkit_fitting.start import first_fit, widest_band
+from shmkit_fitting.start import between, first_fit, first_mode_fit, first_mode_miss, widest_band
 from shmkit_fitting.windows import cut
 
 _STAGES = 7
 _FEWEST_SAMPLES = 48
 _MOST_FLAWS = 3
 _POOR = 0.03  # the model error from which clocks may be far off, or readings clipped
+_SHARED: ContextVar[dict[Hashable, "RecordFit"] | None] = ContextVar("shared", default=None)
 
 
 class RecordFit(NamedTuple):
@@ -47,6 +49,8 @@ class RecordFit(NamedTuple):
     failure : str
         Why not: "no signal", "too short" or "no fit".
     flaws : tuple of Flaw
+    steady : bool
+        False if the family's other direction changed.
     """
 
     record: Measurements
@@ -57,6 +61,7 @@ class RecordFit(NamedTuple):
     likeliest: Estimate | None = None
     failure: str = ""
     flaws: tuple[Flaw, ...] = ()
+    steady: bool = True
 
     @property
     def before(self) -> Array:
@@ -88,6 +93,52 @@ def fit_record(
         Of the first mode, in Hz.
     progress : callable, optional
     """
+    return judged(searched(record, family_at, guess, progress))
+
+
+@contextmanager
+def sharing() -> Iterator[None]:
+    """Within this, a building's second direction uses what was `searched` for its first."""
+    token = _SHARED.set({})
+    try:
+        yield
+    finally:
+        _SHARED.reset(token)
+
+
+def shared(key: Hashable, search: Callable[[], RecordFit]) -> RecordFit:
+    """Return what `search` does, unless the one before it in a `sharing` had the same key."""
+    if (kept := _SHARED.get()) is None:
+        return search()
+    if key in kept:
+        return kept.pop(key)
+    kept.clear()
+    return kept.setdefault(key, search())
+
+
+def judged(fitted: RecordFit, direction: str | None = None) -> RecordFit:
+    """Return what `searched` found with the hypotheses on a direction, by default the first."""
+    if (estimate := fitted.estimate) is None:
+        return fitted
+    with np.errstate(all="ignore"):
+        try:
+            if direction not in (None, estimate.model.family.directions[0].name):
+                estimate = estimate.turned()
+            others = across(estimate)
+            hypotheses, steady = compared(estimate, others), not changed(others)
+            best = likeliest(estimate, hypotheses, steady=steady)
+        except np.linalg.LinAlgError:
+            return fitted._replace(estimate=None, failure="no fit")
+    return fitted._replace(estimate=estimate, hypotheses=hypotheses, likeliest=best, steady=steady)
+
+
+def searched(
+    record: Measurements,
+    family_at: Callable[[float], Family],
+    guess: float | None,
+    progress: Progress | None = None,
+) -> RecordFit:
+    """Do the part of `fit_record` that is the same for all directions: all but the hypotheses."""
     if len(record.time) < _FEWEST_SAMPLES:
         return RecordFit(record, None, guess or np.nan, failure="too short")
     done = iter(range(1, _STAGES + 1))
@@ -96,9 +147,10 @@ def fit_record(
         if progress:
             progress(next(done, _STAGES), _STAGES)
 
-    def without(flaws: Sequence[Flaw], fitted: RecordFit) -> RecordFit:
+    def without(flaws: Sequence[Flaw], fitted: RecordFit, to_beat: float = np.inf) -> RecordFit:
         record = reduce(lambda mended, flaw: flaw.undone(mended), flaws, fitted.record)
-        return _fitted(record, family_at, guess, tick)._replace(flaws=(*fitted.flaws, *flaws))
+        mended = _fitted(record, family_at, guess, tick, to_beat)
+        return mended._replace(flaws=(*fitted.flaws, *flaws))
 
     with np.errstate(all="ignore"):
         fitted = _fitted(record, family_at, guess, tick)
@@ -106,8 +158,11 @@ def fit_record(
             return fitted
         try:
             for search in (far_offsets, plateaus):
-                if _error(fitted) > _POOR and (flaws := search(fitted.record)):
-                    trial = without(flaws, fitted)
+                if fitted.estimate and _error(fitted) > _POOR and (flaws := search(fitted.record)):
+                    costly = fitted.estimate.model.family.spatial
+                    trial = without(
+                        flaws, fitted, first_mode_miss(fitted.estimate) if costly else np.inf
+                    )
                     fitted = trial if _far_better(trial, fitted) else fitted
             most = len(fitted.flaws) + _MOST_FLAWS
             while fitted.estimate and len(fitted.flaws) < most:
@@ -116,13 +171,9 @@ def fit_record(
                     tick()
                     break
                 fitted = without([flaw], fitted)
-            if fitted.estimate is None:
-                return fitted
-            hypotheses = compared(fitted.estimate)
-            best = likeliest(fitted.estimate, hypotheses)
         except np.linalg.LinAlgError:
             return fitted._replace(estimate=None, failure="no fit")
-    return fitted._replace(hypotheses=hypotheses, likeliest=best)
+    return fitted
 
 
 def _fitted(
@@ -130,20 +181,35 @@ def _fitted(
     family_at: Callable[[float], Family],
     guess: float | None,
     tick: Callable[[], None],
+    to_beat: float = np.inf,
 ) -> RecordFit:
+    """Fit a record, but give up if the first modes alone miss more than the share `to_beat`."""
     signals = Signals(record)
     if not signals.sensors or not signals.usable.any():
         return RecordFit(record, None, guess or np.nan, failure="no signal")
-    first_mode = find_first_mode(signals, guess)
+    several = signals.directions if len(signals.directions) > 1 else [None]
+    found = {each: find_first_mode(signals.along(each), guess) for each in several}
+    first_mode = float(between(np.array([*found.values()])))
     spans = cut(signals, np.full(len(record.time), first_mode))
     if len(spans) < 2:
         return RecordFit(record, signals, first_mode, failure="too short")
     with suppress(np.linalg.LinAlgError):
-        model = Instrumented(family_at(first_mode), signals)
-        estimate = with_steps(first_fit(model, spans, first_mode, tick), tick)
-        if estimate.variation.steps and np.isfinite(estimate.regression.evidence):
-            return RecordFit(record, signals, first_mode, estimate)
+        family, lowest = family_at(first_mode), min(found.values())
+        first_modes = np.array([found.get(each.name, lowest) for each in family.directions])
+        estimate = first_mode_fit(Instrumented(family, signals), spans, first_modes)
+        if not first_mode_miss(estimate) > to_beat:
+            estimate = first_fit(estimate, spans, tick)
+            for rival in family.rivals:
+                begun = first_mode_fit(Instrumented(rival, signals), spans, first_modes)
+                estimate = min(estimate, first_fit(begun, spans, lambda: None), key=_typical_error)
+            estimate = with_steps(estimate, tick).exact()
+            if estimate.variation.steps and np.isfinite(estimate.regression.evidence):
+                return RecordFit(record, signals, first_mode, estimate)
     return RecordFit(record, signals, first_mode, failure="no fit")
+
+
+def _typical_error(estimate: Estimate) -> float:
+    return float(np.median(estimate.all_shares[..., 1], axis=1).mean())
 
 
 def _far_better(fitted: RecordFit, rival: RecordFit) -> bool:

@@ -1,6 +1,6 @@
 """How the structure varies from window to window: a linear mixed model of the windows' fits.
 
-In window ``w`` the local entries of θ are ``θ + Σ features[w, k]·effects[k] + scatter[w]``. The
+In window ``w`` the local entries of θ are ``θ + Σ features[w, k]∘effects[k] + scatter[w]``. The
 effects are the dependence on amplitude and the lasting changes; the scatter is whatever else makes
 one window differ from the next. Both are random effects, whose variance components
 `variation` estimates. The normal equations are those of Henderson (1975), Biometrics 31(2).
@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from shmkit.contracts import Array
-from shmkit_fitting.response import Quadratics
+from shmkit_fitting.misfit import Quadratics
 
 
 class MixedPrior(NamedTuple):
@@ -21,7 +21,7 @@ class MixedPrior(NamedTuple):
 
     Attributes
     ----------
-    features : ndarray, shape (windows, features)
+    features : ndarray, shape (windows, features, local)
     effects : ndarray, shape (features, local, local)
         The effects' covariances.
     scatter : ndarray, shape (windows, local)
@@ -64,32 +64,39 @@ class Regression:
         start, _, gradient, information = quadratics
         (count, size), local = start.shape, prior.scatter.shape[1]
         self._local = local
-        information = information + marquardt / count * np.identity(size)
-        inner = (
-            information[:, :local, :local]
-            + (prior.decoupling.T / prior.scatter[:, None]) @ prior.decoupling
-        )
-        self._inner = np.linalg.inv(inner)
-        self._response = self._inner @ information[:, :local]
-        self._reduced = information - information[:, :, :local] @ self._response
+        # Each window's information, once its scatter is free: only its local rows are kept.
+        damping = marquardt / count
+        upper = information[:, :local] + damping * np.eye(local, size)
+        tight = (prior.decoupling.T / prior.scatter[:, None]) @ prior.decoupling
+        self._inner = np.linalg.inv(upper[..., :local] + tight)
+        self._response = self._inner @ upper
+        self._reduced = tight @ self._response
         self._slope = gradient - (gradient[:, None, :local] @ self._response)[:, 0]
 
-        rows = self._spread(self._reduced)
-        below = prior.features.T @ rows[:, :local].reshape(count, -1)
-        normal = np.vstack([rows.sum(axis=0), below.reshape(-1, rows.shape[2])])
-        normal[:size, :size] += precision
-        normal[size:, size:] += scipy.linalg.block_diag(
-            np.empty((0, 0)), *np.linalg.inv(prior.effects)
-        )
-        pushed = self._slope + (self._reduced @ start[..., None])[..., 0]
-        self._factor = scipy.linalg.cho_factor(normal, check_finite=False)
+        features, whole = prior.features, size + prior.effects[..., 0].size
+        normal = np.zeros((whole, whole))
+        taken = upper.reshape(-1, size).T @ self._response.reshape(-1, size)
+        normal[:size, :size] = information.sum(axis=0) - taken + precision
+        normal[range(size), range(size)] += marquardt
+        by_entry = features.transpose(2, 1, 0)
+        crossed = (by_entry @ self._reduced.swapaxes(0, 1)).swapaxes(0, 1)
+        normal[size:, :size] = crossed.reshape(-1, size)
+        for index, inverse in enumerate(np.linalg.inv(prior.effects)):
+            rows = (self._reduced[..., :local] * features[:, index, None]).swapaxes(0, 1)
+            first = size + index * local
+            below = (by_entry[:, index:] @ rows).swapaxes(0, 1).reshape(-1, local)
+            below[:local] += inverse
+            normal[first:, first : first + local] = below
+        pushed = (information @ start[..., None])[..., 0] + damping * start + self._slope
+        pushed -= ((self._response @ start[..., None]).mT @ upper)[:, 0]
+        self._factor = scipy.linalg.cho_factor(normal, lower=True, check_finite=False)
         solution = scipy.linalg.cho_solve(
             self._factor, self._spread(pushed[:, None]).sum(axis=0)[0], check_finite=False
         )
         self.theta: Array = solution[:size]
         self.effects: Array = solution[size:].reshape(-1, local)
         self.points = np.tile(self.theta, (count, 1))
-        self.points[:, :local] += prior.features @ self.effects
+        self.points[:, :local] += (features * self.effects).sum(axis=1)
         self._move = self.points - start
         self.scatter: Array = (
             self._inner @ gradient[:, :local, None] - self._response @ self._move[..., None]
@@ -122,10 +129,8 @@ class Regression:
     @cached_property
     def covariance(self) -> Array:
         """Of θ and then the effects, row by row."""
-        covariance: Array = scipy.linalg.cho_solve(
-            self._factor, np.identity(len(self._factor[0])), check_finite=False
-        )
-        return covariance
+        lower = np.tril(scipy.linalg.lapack.dpotri(self._factor[0], lower=True)[0])
+        return np.asarray(lower + np.tril(lower, -1).T)
 
     @property
     def effect_covariance(self) -> Array:
@@ -137,36 +142,71 @@ class Regression:
     @property
     def scatter_variance(self) -> Array:
         """The scatter's posterior variances, times the prior's `decoupling`."""
-        decoupling = self.prior.decoupling
-        response, own = (
-            self._spread(decoupling @ self._response),
-            ((decoupling @ self._inner) * decoupling).sum(axis=2),
-        )
-        variance: Array = own + ((response @ self.covariance) * response).sum(axis=2)
-        return variance
+        (features, _, _, decoupling), size, local = self.prior, len(self.theta), self._local
+        # The covariance of each window's θ, but for its scatter, in three parts.
+        covariance, response = self.covariance, decoupling @ self._response
+        by_entry = features.transpose(2, 0, 1)
+        shape = -1, local, covariance.shape[1]
+        below = (by_entry @ covariance[size:].reshape(shape).swapaxes(0, 1)).swapaxes(0, 1)
+        varied = below[..., size:].reshape(len(below), local, -1, local) * features[:, None]
+        spread = (response.reshape(-1, size) @ covariance[:size, :size]).reshape(response.shape)
+        spread += 2 * response[..., :local] @ below[..., :size]
+        spread[..., :local] += response[..., :local] @ varied.sum(axis=2)
+        own = ((decoupling @ self._inner) * decoupling).sum(axis=2)
+        return np.asarray(own + (spread * response).sum(axis=2))
 
-    def steps(self) -> tuple[Array, Array]:
-        """Return the score and information of one more effect, that acts from each window on."""
-        local = self._local
-        score = (self._slope - (self._reduced @ self._move[..., None])[..., 0])[:, :local]
-        parts = score, self._reduced[:, :local, :local], self._spread(self._reduced[:, :local])
-        score, own, shared = (np.cumsum(part[::-1], axis=0)[::-1] for part in parts)
-        return score, own - shared @ self.covariance @ shared.mT
+    def precision_of(self, entry: int) -> Array:
+        """Return what each window tells of one local entry of θ, with its scatter free."""
+        return np.asarray(self._reduced[:, entry, entry])
+
+    def steps(
+        self, windows: slice | list[int] = slice(None), entries: int | None = None
+    ) -> tuple[Array, Array]:
+        """Return the score and information of one more effect, that acts from each window on.
+
+        They are for the first `entries` of θ, by default all local ones.
+        """
+        own = slice(entries or self._local)
+        reduced = self._reduced[:, own]
+        score = self._slope[:, own] - (reduced @ self._move[..., None])[..., 0]
+        parts = score, reduced[..., own], self._spread(reduced)
+        score, alone, shared = (np.cumsum(part[::-1], axis=0)[::-1][windows] for part in parts)
+        whitened = scipy.linalg.solve_triangular(
+            self._factor[0], shared.reshape(-1, shared.shape[2]).T, lower=True, check_finite=False
+        ).T.reshape(shared.shape)
+        return score, alone - whitened @ whitened.mT
 
     def further(self, gradient: Array, own: Array, coupling: Array) -> tuple[Array, Array, Array]:
         """Take what `Misfit.further` gives to this posterior, with each window's scatter free.
 
-        Returns each window's score, information, and coupling with θ and the effects.
+        Returns each window's score, information, and coupling with θ and the effects, for each
+        of the parameters on its own.
         """
         local = coupling[:, :, : self._local]
         score = gradient - (coupling @ (self.points - self.quadratics.points)[..., None])[..., 0]
         reduced = coupling - local @ self._response
-        return score, own - local @ self._inner @ local.mT, self._spread(reduced)
+        return score, own - ((local @ self._inner) * local).sum(axis=2), self._spread(reduced)
 
     def _spread(self, rows: Array) -> Array:
         """Turn each window's rows over its own θ into rows over θ and the effects."""
-        effects = self.prior.features[:, None, :, None] * rows[:, :, None, : self._local]
+        effects = self.prior.features[:, None] * rows[:, :, None, : self._local]
         return np.concatenate([rows, effects.reshape(*rows.shape[:2], -1)], axis=2)
+
+
+def log_negative(mean: Array, covariance: Array) -> float:
+    """Return the log probability that all entries of a normal vector are negative.
+
+    It conditions on one entry after another: Mendell and Elston (1974), Biometrics 30(1).
+    """
+    total = 0.0
+    for index in np.argsort(-mean / np.sqrt(covariance.diagonal())):
+        slope = covariance[index] / np.sqrt(covariance[index, index])
+        limit = -mean[index] / slope[index]
+        total += (inside := scipy.special.log_ndtr(limit))
+        mills = np.exp(-(limit**2) / 2 - inside) / np.sqrt(2 * np.pi)
+        mean = mean - mills * slope
+        covariance = covariance - mills * (mills + limit) * np.outer(slope, slope)
+    return float(total)
 
 
 def log_odds(score: Array, information: Array, variances: Array) -> Array:

@@ -1,5 +1,6 @@
 """A record made ready for fitting: one signal for each place, and its swaying."""
 
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,7 @@ _BRIDGED = 2  # samples; a cubic through the neighbours restores so short a gap
 class Signals:
     """The inputs, and the mean of the sensors that measure the same thing at the same place.
 
-    The mean of two ends of a floor is the motion of its middle, without the torsion.
+    In a plane record, the mean of two ends of a floor is the motion of its middle.
 
     Attributes
     ----------
@@ -34,11 +35,13 @@ class Signals:
 
     def __init__(self, record: Measurements) -> None:
         self.time, self.dt, self.inputs = record.time, record.dt, record.inputs
+        self._record = record
         count = len(record.inputs)
         columns = [_bridged(column) for column in record.values.T]
-        alike: dict[tuple[str | None, str], list[int]] = {}
-        for index, sensor in enumerate(record.sensors):
-            alike.setdefault((sensor.place, sensor.quantity), []).append(index)
+        alike: dict[Hashable, list[int]] = {}
+        for index, each in enumerate(record.sensors):
+            site = each.place, each.quantity, each.direction, each.position
+            alike.setdefault(site, []).append(index)
         self.groups: list[list[int]] = []
         for group in alike.values():
             shares = np.array([columns[count + index][1].mean() for index in group])
@@ -50,10 +53,40 @@ class Signals:
         self.values = np.column_stack([np.mean([columns[i][0] for i in g], 0) for g in chosen])
         self.present = np.column_stack([np.all([columns[i][1] for i in g], 0) for g in chosen])
 
+    @cached_property
+    def grounds(self) -> int:
+        """How many of the first inputs are accelerations of the base."""
+        return sum(each.place is None for each in self.inputs)
+
     @property
     def grounded(self) -> bool:
-        """Whether the first input is the ground's acceleration."""
-        return self.inputs[0].place is None
+        """Whether there are any."""
+        return self.grounds > 0
+
+    @property
+    def drives(self) -> int:
+        """How many of the first inputs have a noise that is estimated: the base's, or one force."""
+        return max(self.grounds, 1)
+
+    @property
+    def directions(self) -> list[str | None]:
+        """Those that have both an input and a sensor."""
+        sensed = {each.direction for each in self.sensors}
+        return list(
+            dict.fromkeys(each.direction for each in self.inputs if each.direction in sensed)
+        )
+
+    @cached_property
+    def rigid(self) -> Array:
+        """The weights on the inputs that give the ground along each sensor, (sensors, inputs)."""
+        same = [
+            [not i.place and i.direction == s.direction for i in self.inputs] for s in self.sensors
+        ]
+        return np.asarray(same / np.maximum(np.sum(same, axis=1, keepdims=True), 1))
+
+    def along(self, direction: str | None) -> "Signals":
+        """Return those of one direction's plane record; all of them for None."""
+        return self if direction is None else Signals(self._record.along(direction))
 
     @cached_property
     def usable(self) -> NDArray[np.bool_]:
@@ -94,8 +127,8 @@ class Signals:
             The first mode at each sample, in Hz.
         """
         values, count = self.low_passed(2 * float(frequency.max())), len(self.inputs)
-        relative = [s.quantity == "relative-acceleration" and self.grounded for s in self.sensors]
-        response = values[:, count:] + values[:, :1] * relative
+        relative = [s.quantity == "relative-acceleration" for s in self.sensors]
+        response = values[:, count:] + values[:, :count] @ self.rigid.T * relative
         period = max(round(1 / (float(frequency.min()) * self.dt)), 2)
         response = response - scipy.ndimage.uniform_filter1d(response, 2 * period, axis=0)
         moved = response / (2 * np.pi * frequency[:, None]) ** self.derivatives

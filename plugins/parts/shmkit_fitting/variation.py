@@ -35,6 +35,8 @@ class Variation:
     softening, scatter, per_error : ndarray, shape (3,)
         The variances of the change from knot to knot, of a window's random effect, and of its
         further bias per unit of model error.
+    directions : int
+        How many share these.
     """
 
     knots: Array = field(default_factory=lambda: np.zeros(1))
@@ -43,6 +45,7 @@ class Variation:
     softening: Array = field(default_factory=lambda: np.array([0.05, 0.3, 0.03]) ** 2)
     scatter: Array = field(default_factory=lambda: np.array([0.3, 0.3, 0.01]) ** 2)
     per_error: Array = field(default_factory=_BIAS_VARIANCE.copy)
+    directions: int = 1
 
     @property
     def levels(self) -> int:
@@ -69,16 +72,39 @@ class Variation:
         return np.hstack([rising, stage[:, None] == np.arange(1, len(self.steps) + 1)])
 
     def prior(self, features: Array, shares: Array, decoupling: Array) -> MixedPrior:
-        """Return the prior for windows with these features and shares of model error."""
-        kind = _kinds(len(decoupling))
-        rows = [share * mixed(self.softening, decoupling) for share in self._reach]
-        rows += [np.diag(_ANY_CHANGE[kind])] * len(self.steps)
+        """Return the prior for windows with these features and shares of model error.
+
+        Both have a leading axis for the directions.
+        """
+        block = len(decoupling) // self.directions
+        rows = [share * self.mixed(self.softening, decoupling) for share in self._reach]
+        rows += [self.any_change(len(decoupling))] * len(self.steps)
         if self.last is not None:
             rows[-1] = self.last
-        scatter = self.scatter + shares[:, _BAND] ** 2 * self.per_error + 1e-12
+        scatter = self.scatter + shares[..., _BAND] ** 2 * self.per_error + 1e-12
         return MixedPrior(
-            features, np.reshape(rows, (-1, *decoupling.shape)), scatter[:, kind], decoupling
+            np.moveaxis(features, 0, 2).repeat(block, axis=2),
+            np.reshape(rows, (-1, *decoupling.shape)),
+            np.hstack(list(scatter[..., self._kinds(len(decoupling))[:block]])),
+            decoupling,
         )
+
+    def any_change(self, local: int) -> Array:
+        """Return the covariance of a local change of which nothing is assumed."""
+        return np.diag(_ANY_CHANGE[self._kinds(local)])
+
+    def mixed(self, triples: Array, decoupling: Array) -> Array:
+        """Return the covariance of a local change whose independent parts have these variances.
+
+        There is one triple for all directions, or one for each.
+        """
+        mix, kinds = np.linalg.inv(decoupling), self._kinds(len(decoupling))
+        triples = np.broadcast_to(triples, (self.directions, 3))
+        variances = np.take_along_axis(triples, kinds.reshape(self.directions, -1), axis=1)
+        return np.asarray((mix * variances.ravel()) @ mix.T)
+
+    def _kinds(self, local: int) -> Indices:
+        return np.minimum(np.arange(local) % (local // self.directions), ELEMENTS)
 
     def systematic(self, middles: Array, shares: Array, least: float) -> Array:
         """Return the variances of what many windows may have in common without any change.
@@ -107,7 +133,7 @@ class Variation:
         """
         strongest = strong_share(shares, levels)
         prior = regression.prior
-        member = np.identity(3)[_kinds(prior.scatter.shape[1])]
+        member = np.identity(3)[self._kinds(prior.scatter.shape[1])]
         typical = _BIAS_VARIANCE * np.median(shares, axis=0)[_BAND] ** 2
 
         def update(value: Array, observed: Array, expected: Array, prior: Array) -> Array:
@@ -138,14 +164,3 @@ class Variation:
 def strong_share(shares: Array, levels: Array) -> float:
     """Return the median model error of the windows within one knot of the largest amplitude."""
     return float(np.median(shares[levels > levels.max() - _LEVEL_STEP, 1]))
-
-
-def mixed(triple: Array, decoupling: Array) -> Array:
-    """Return the covariance of a local change of θ whose independent parts have these variances."""
-    mix = np.linalg.inv(decoupling)
-    covariance: Array = (mix * triple[_kinds(len(decoupling))]) @ mix.T
-    return covariance
-
-
-def _kinds(local: int) -> Indices:
-    return np.minimum(np.arange(local), ELEMENTS)

@@ -1,11 +1,12 @@
 """A building of which only what an engineer knows is given. The record supplies the rest."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from hashlib import sha256
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from shmkit import InputError
 from shmkit.contracts import (
@@ -16,13 +17,17 @@ from shmkit.contracts import (
     Modes,
     Parameter,
     Progress,
+    Signal,
     Structure,
 )
 from shmkit.limits import DOFS, check_limit
-from shmkit_fitting.corrections import corrected, within_band
+from shmkit_fitting.corrections import CLEARANCE, FASTEST, ONE_STEP, for_filter
 from shmkit_fitting.family import Family
-from shmkit_fitting.record_fit import RecordFit, fit_record
-from shmkit_structures.building_family import LEAST_ERROR, building_family
+from shmkit_fitting.record_fit import RecordFit, fit_record, judged, searched, shared
+from shmkit_fitting.signals import Signals
+from shmkit_structures.building_family import LEAST_ERROR, Description, plane_family
+from shmkit_structures.building_plan import Plan, Setback, canonical, check_directions
+from shmkit_structures.building_space import spatial_family
 from shmkit_structures.building_system import MOST_JOINTS, Tracked, tracked
 from shmkit_structures.building_values import Fitted, described
 from shmkit_structures.shear import Chain, check_dampers, storey_drifts
@@ -32,9 +37,8 @@ _USUAL_HEIGHT = 3.5  # m
 _USUAL_PERIOD = 0.1  # s for each storey
 _USUAL_BEAM_RATIO = 0.5
 _USUAL_DAMPING_RATIO = 0.03
-_FASTEST = 0.4  # of the sampling rate
-_ONE_STEP = 1 / 3  # of the error of a window simulated as a whole
-_CLEARANCE = 2.5  # between the record's band and the modes that were slowed
+_WORSE = 2.0  # times the plane model's error: the other direction's channels then spoil the fit
+_SLIGHT = 0.05  # an error that is no sign of that
 
 _Ratio = Annotated[float, Field(ge=0, lt=1)]
 
@@ -44,6 +48,9 @@ class Building(Structure):
 
     An element is a storey's columns and walls. Its stiffness is theirs between rigid floors, in N/m
     if the masses are given and otherwise as a share of the calibrated value.
+
+    With channels ``across``, it is fitted in three dimensions. Its degrees of freedom, its filter
+    and its verdict are those of the ground channel's direction.
     """
 
     default_discretizer: ClassVar[str] = "exact"
@@ -67,6 +74,14 @@ class Building(Structure):
     """A rough guess of the first period in s."""
     tmd: tuple[Tmd, ...] = ()
     """Tuned mass dampers: floor, mass, and stiffness and damping or tuning and mode."""
+    plan: tuple[PositiveFloat, PositiveFloat] | None = None
+    """Its size from west to east (x) and from south to north (y), in m."""
+    setbacks: tuple[Setback, ...] = ()
+    """Where upper floors are smaller: floor, and x or y with their two ends. They need the plan."""
+    isolated: bool = False
+    """Whether it stands on bearings. The ground channels are then those just above them."""
+    yielding_dampers: tuple[PositiveInt, ...] = ()
+    """The storeys with dampers that yield by design, so that yielding there is no damage."""
     beam_ratio: float | None = Field(None, ge=0)
     """For simulation: the beams' ΣEI/L over the columns' ΣEI/h. 0 is a wall, 100 a shear frame."""
     columns: tuple[PositiveFloat, ...] | None = None
@@ -98,6 +113,12 @@ class Building(Structure):
         for name in ("mass", "height", "columns", "damping_ratio"):
             if isinstance(values := getattr(self, name), tuple) and len(values) != self._count:
                 raise ValueError(f"{name} has {len(values)} values for {self._count} storeys")
+        if max(self.yielding_dampers, default=0) > self._count:
+            raise ValueError(
+                f"yielding_dampers names a storey above the {self._count} that there are"
+            )
+        for setback in self.setbacks:
+            setback.check(self.plan, self._count)
         if self.tmd and self.mass is None:
             raise ValueError("a TMD's effect depends on the floors' masses: give mass")
         check_dampers(self.tmd, self._count, lambda tmd: self._link(tmd, self._period))
@@ -145,7 +166,7 @@ class Building(Structure):
     @property
     def found_error(self) -> float:
         """What the calibration left unexplained, as predictions of one step would show it."""
-        return _ONE_STEP * self._values.error
+        return ONE_STEP * self._values.error
 
     @cached_property
     def extra_states(self) -> tuple[str, ...]:
@@ -182,6 +203,20 @@ class Building(Structure):
         """Return each storey's drift and each damper's stroke, as weights on the floors."""
         return storey_drifts(self._count, self.tmd)
 
+    def yields_by_design(self, element: str) -> bool:
+        """Return whether a storey is among `yielding_dampers`."""
+        return element in (f"storey_{number}" for number in self.yielding_dampers)
+
+    def check_channels(
+        self, inputs: Sequence[Signal], sensors: Sequence[Signal], across: Sequence[Signal]
+    ) -> None:
+        """Raise `InputError` for a direction or a position that the plan does not have."""
+        channels = (*inputs, *sensors, *across)
+        plan = self.plan_of(channels)
+        for channel in channels:
+            plan.check(channel)
+        check_directions(inputs, sensors, across)
+
     def calibrate(
         self,
         record: Measurements,
@@ -189,33 +224,59 @@ class Building(Structure):
         progress: Progress | None = None,
     ) -> Calibrated:
         """Fit the building to a record, and return it as it was before any change."""
-        found = self._fit(record, uncertainty, progress)
-        fastest, error = _FASTEST / record.dt, 0.0
+        plane = record.along()
+        if self.mass is None and plane.inputs[0].place is None and len(plane.inputs) > 1:
+            raise InputError("forces beside the ground's motion need the floors' masses: give mass")
+        fastest, tall, whole = FASTEST / record.dt, self._count > MOST_JOINTS, None
+        if len({sensor.direction for sensor in record.sensors}) > 1:
+            whole, progress = self._spatial_fit(record, uncertainty, progress), None
+        error = whole.likeliest.strong_error if whole and whole.likeliest else np.inf
+        if whole and error < _SLIGHT:
+            found, values = whole, _in_plane(whole, record, band_only=tall)
+        else:
+            family_at = partial(self._family, uncertainty=uncertainty)
+            found = fit_record(plane, lambda mode: family_at(1 / mode), self._guess, progress)
+            values = for_filter(found, band_only=tall)
         if (estimate := found.likeliest) is None:
             period = 1 / found.first_mode if found.first_mode > 0 else self._period
             family = self._family(period, uncertainty)
-            point, values = family.starts[0], record.values
+            fitted = Fitted.of(family, family.usual[0], fastest, 0.0)
         else:
+            fastest = min(fastest, CLEARANCE * estimate.windows.top) if tall else fastest
             family, point = estimate.model.family, found.before
-            error = estimate.strong_error
-            top = estimate.windows.top if found.cut_short else np.inf
-            if self._count > MOST_JOINTS:
-                fastest = min(fastest, _CLEARANCE * estimate.windows.top)
-                top = estimate.windows.top
-            values = corrected(estimate)
-            if _CLEARANCE * top * record.dt < _FASTEST:
-                values = within_band(values, top, estimate)
-            values = estimate.model.signals.in_place_of(found.record, values)
-        fitted = Fitted.of(family, point, fastest, error)
-        return Calibrated(self.model_copy(update={"fitted": fitted}), values, found)
+            fitted = Fitted.of(family, point, fastest, estimate.strong_error)
+            if family.spatial:
+                fitted = fitted.tuned(self._usual, family.at(point[None]).first_modes[0, 0])
+        if whole and error < (_WORSE * fitted.error if estimate else np.inf):
+            found = whole
+        return Calibrated(
+            self.model_copy(update={"fitted": fitted}), record.with_plane(values), found
+        )
 
-    def _fit(
+    def _spatial_fit(
         self, record: Measurements, uncertainty: Mapping[str, float], progress: Progress | None
     ) -> RecordFit:
-        if self.mass is None and record.inputs[0].place is None and len(record.inputs) > 1:
-            raise InputError("forces beside the ground's motion need the floors' masses: give mass")
-        guess = 1 / self.period if self.period else None
-        return fit_record(record, lambda mode: self._family(1 / mode, uncertainty), guess, progress)
+        direction, record = record.inputs[0].direction, canonical(record)
+        channels = (*record.inputs, *record.sensors)
+
+        def family_at(mode: float) -> Family:
+            given, plan = self._description(1 / mode, uncertainty), self.plan_of(channels)
+            return spatial_family(self, given, 1 / mode, plan, record.sensors)
+
+        sites = [(*each, each.direction, each.position) for each in channels]
+        about = repr((self, sites, dict(uncertainty), record.dt))
+        key = about, sha256(record.values.tobytes()).digest()
+        return judged(
+            shared(key, partial(searched, record, family_at, self._guess, progress)), direction
+        )
+
+    @property
+    def _guess(self) -> float | None:
+        return 1 / self.period if self.period else None
+
+    def plan_of(self, channels: Sequence[Signal]) -> Plan:
+        """Return the plan; if its size is not given, one that holds these channels."""
+        return Plan(self._description(0, {}, bare=True).height, self.plan, self.setbacks, channels)
 
     @property
     def _count(self) -> int:
@@ -228,7 +289,7 @@ class Building(Structure):
     @cached_property
     def _values(self) -> Fitted:
         if self.fitted or self.beam_ratio is None:
-            return self.fitted or Fitted.of(self._usual, self._usual.starts[0], None, 0.0)
+            return self.fitted or Fitted.of(self._usual, self._usual.usual[0], None, 0.0)
         return described(
             self._family(self._period, {}, bare=True),
             self._period,
@@ -250,17 +311,30 @@ class Building(Structure):
     def _family(
         self, period: float, uncertainty: Mapping[str, float], bare: bool = False
     ) -> Family:
+        given = self._description(period, uncertainty, bare)
+        return plane_family(self, given, period)
+
+    def _description(
+        self, period: float, uncertainty: Mapping[str, float], bare: bool = False
+    ) -> Description:
         mass, height = (
             np.broadcast_to(np.array(given or usual, float), self._count)
             for given, usual in ((self.mass, 1.0), (self.height, _USUAL_HEIGHT))
         )
         dampers = [(t.floor, t.mass, *self._link(t, period)) for t in self.tmd if not bare]
         known = self.mass is not None, self.height is not None
-        return building_family(mass, height, period, dampers, uncertainty, known)
+        return Description(mass, height, known, dampers, uncertainty, self.isolated)
 
     def _link(self, tmd: Tmd, period: float) -> tuple[float, float]:
         if tmd.stiffness is not None and tmd.damping is not None:
             return tmd.stiffness, tmd.damping
         family = self._family(period, {}, bare=True)
-        usual = family.at(family.starts[:1])
+        usual = family.at(family.usual)
         return tmd.tuned(Modes(usual.omega[0] / (2 * np.pi), usual.ratio[0], usual.shape[0]))
+
+
+def _in_plane(whole: RecordFit, record: Measurements, *, band_only: bool) -> Array:
+    """Return the plane record for the filter, with the mean of each floor's sensors in each."""
+    mended = whole.record._replace(values=for_filter(whole, band_only=band_only))
+    signals = Signals(plane := mended.only(record.inputs, record.sensors).along())
+    return signals.in_place_of(plane, signals.values)

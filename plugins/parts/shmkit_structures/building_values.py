@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from shmkit.contracts import Array, Modes, Options
-from shmkit_fitting.family import Family
+from shmkit_fitting.family import OVERALL, Family
 from shmkit_structures.tmd import Tmd
 
 _SPRINGS = ("shear", "bending", "beams", "stretching", "foundation", "tmd_stiffness")
@@ -16,7 +16,7 @@ _RIGID = 1e7  # a ratio of stiffnesses beyond which nothing changes but the roun
 
 
 class Fitted(Options):
-    """The values of `building_family`'s terms, lowest first. Without masses, per unit of mass."""
+    """The values of `plane_family`'s terms, lowest first. Without masses, per unit of mass."""
 
     shear: tuple[PositiveFloat, ...]
     """The columns' stiffness between rigid floors, in N/m."""
@@ -43,12 +43,19 @@ class Fitted(Options):
 
     @classmethod
     def of(cls, family: Family, point: Array, fastest: float | None, error: float) -> Self:
-        """Return the values of the family's member at `point`."""
-        count = len(family.influence) - family.dampers
-        springs, masses, dashpots, ratios = (
-            terms.at(point[None])[0]
-            for terms in (family.springs, family.masses, family.dashpots, family.modal)
+        """Return the values of the family's member at `point`, in its first direction.
+
+        A spatial family's frames are summed, as if the floors could not twist.
+        """
+        count, moving = len(family.having("storey")), family.influence != 0
+        springs, dashpots, ratios = (
+            terms.at(point[None])[0] for terms in (family.springs, family.dashpots, family.modal)
         )
+        hung = moving[len(moving) - family.dampers :]
+        frames = springs[family.springs.design[:, OVERALL] != 0].reshape(-1, 4 * count + 2)
+        springs = np.append(frames.sum(axis=0), springs[len(springs) - family.dampers :][hung])
+        masses = family.at(point[None]).mass[0].diagonal()[moving]
+        dashpots, ratios = dashpots[hung], ratios[family.modal.rows[:, moving].any(axis=1)]
         parts = np.split(springs, np.cumsum([count] * 4 + [2]))
         return cls(
             **{name: part.tolist() for name, part in zip(_SPRINGS, parts, strict=True)},
@@ -70,6 +77,14 @@ class Fitted(Options):
             modal=family.modal._replace(value=np.array(self.damping_ratio)),
         )
 
+    def tuned(self, family: Family, first_mode: float) -> Self:
+        """Return the values scaled to give a plane family this first mode in Hz."""
+        springs = self.member(family).about(first_mode).springs.value
+        parts = np.split(springs, np.cumsum([len(self.shear)] * 4 + [2]))
+        return self.model_copy(
+            update={n: tuple(p.tolist()) for n, p in zip(_SPRINGS, parts, strict=True)}
+        )
+
     def suits(self, storeys: int, dampers: int) -> bool:
         """Whether these are the values of a building with so many storeys and dampers."""
         each = self.shear, self.bending, self.beams, self.stretching, self.damping_ratio
@@ -89,7 +104,7 @@ def described(
 
     `bare` is the family without dampers, and the other parameters are `Building`'s options.
     """
-    usual = Fitted.of(bare, bare.starts[0], None, 0.0)
+    usual = Fitted.of(bare, bare.usual[0], None, 0.0)
     shear = np.array(columns or usual.shear)
     shear *= usual.shear[0] / shear[0]
     springs = {

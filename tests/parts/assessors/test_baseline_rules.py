@@ -375,7 +375,7 @@ def difference(loss, whole=None, **elements):
 def test_a_known_loss_gives_way_only_to_a_further_one(sure, further, old, new, expected):
     known = Loss(overall=overall("lost", -0.05), elements=(element(1, old, -0.1),))
     total = difference(sure, storey_1=Change(new, -0.2, (-0.3, -0.1), 0.1, ()))
-    now = _now(record(), total, known, further=further).elements[0]
+    now = _now(record(), total, known, [], further=further).elements[0]
     assert (now.state, now.change) == expected
 
 

@@ -59,18 +59,18 @@ def test_further_unverified_elements_are_named(count, more):
 @pytest.mark.parametrize(
     ("visible", "untested", "limit"),
     [
-        ([0.1, 0.4], "", "40 % in any one storey"),
-        ([0.4, 0.6], ", but the record cannot test storey 2 singly", "40 % in any other storey"),
-        ([0.6, 0.6], ", but the record cannot test any storey singly", "5.0 % overall"),
-        ([0.6], ", but the record cannot test storey 1 singly", "5.0 % overall"),
+        ([0.1, 0.4], None, "40 % in any one storey"),
+        ([0.4, 0.6], "storey 2", "40 % in any other storey"),
+        ([0.6, 0.6], "any storey", "5.0 % overall"),
+        ([0.6], "storey 1", "5.0 % overall"),
     ],
 )
-def test_an_all_clear_states_its_limit(visible, untested, limit):
+def test_an_all_clear_begins_with_what_it_could_not_test(visible, untested, limit):
     elements = [element(n, visible=each) for n, each in enumerate(visible, 1)]
-    assert phrases.all_clear(elements, overall(), False) == (
-        f"No lasting loss of stiffness was found{untested}. "
-        f"The strong shaking would have shown a loss of about {limit}."
-    )
+    headline = phrases.all_clear(elements, overall(), False)
+    first = f"The record cannot test {untested} singly" if untested else "No lasting loss"
+    assert headline.startswith(first)
+    assert headline.endswith(f"The strong shaking would have shown a loss of about {limit}.")
 
 
 def test_only_the_widest_inseparable_group_is_named():

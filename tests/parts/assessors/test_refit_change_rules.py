@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from shmkit.contracts import named_role
 from shmkit_assessors.localization import Change
 from shmkit_assessors.refit import changes
 from shmkit_assessors.refit.changes import Comparison
@@ -20,6 +21,10 @@ FAMILY = Stub(
     elements=NAMES,
     watched=[0, 1, 2],
     local=SIZE,
+    block=SIZE,
+    sides={},
+    basis=np.identity(1),
+    directions=[Stub(edges=np.empty(0))],
     scaled=np.ones(3),
     at=lambda points: points,
     first_mode=lambda points: (points[:, OVERALL], UNIT[[OVERALL] * len(points)]),
@@ -40,11 +45,11 @@ def fitted(course=(0, 0, 0, 0), stages=(1,), information=(0, 1e4, 1e4, 1e4)):
     points, times = np.outer(course, UNIT[OVERALL]), 5.0 * np.array([range(4), range(1, 5)]).T
     known = np.multiply.outer(information, UNIT)
     return Stub(
-        model=Stub(family=FAMILY, size=SIZE, signals=Stub(usable=1, sensors=[])),
+        model=Stub(family=FAMILY, size=SIZE, signals=Stub(usable=1, sensors=[]), along=[[]]),
         variation=Variation(tuple(range(5, 5 * len(stages) + 1, 5))),
         sway=np.ones(20),
         levels=np.zeros(4),
-        misfit=Stub(response=Stub(members=Stub(omega=np.ones((4, 1))))),
+        misfit=Stub(response=Stub(members=Stub(first_modes=np.ones((4, 1))))),
         states=lambda alike=False: points[[0, -1]],
         decoupling=UNIT,
         windows=Stub(times=times, spans=times),
@@ -53,10 +58,10 @@ def fitted(course=(0, 0, 0, 0), stages=(1,), information=(0, 1e4, 1e4, 1e4)):
             points=points,
             scatter=0,
             effects=np.outer(stages, UNIT[OVERALL]),
-            prior=Stub(features=np.zeros((4, 1))),
+            prior=Stub(features=np.zeros((4, 1, 1))),
         ),
         regression=Stub(effect_covariance=[1e-4 * UNIT], covariance=1e-4 * np.identity(2 * SIZE)),
-        regress=lambda _: Stub(steps=lambda: (None, known)),
+        regress=lambda _: Stub(steps=lambda entries: (None, known)),
     )
 
 
@@ -70,7 +75,9 @@ def compare(monkeypatch):
         monkeypatch.setattr(
             changes, "stepped_at", lambda e, at: Stub(**vars(e) | {"variation": Variation((at,))})
         )
-        course = Stub(estimate=estimate, hypotheses=hypotheses(chances), likeliest=estimate)
+        course = Stub(
+            estimate=estimate, hypotheses=hypotheses(chances), likeliest=estimate, steady=True
+        )
         return Comparison(course, [])
 
     return comparison
@@ -124,7 +131,7 @@ def found(state="unchanged", *, softer=0.0, units="N/m", events=(), stages=(1,))
         for kind, value in (("stiffness", 100), ("damping", 7))
         for name in NAMES
     ]
-    structure = Stub(dofs=["floor_1"], drifts=dict, parameters=parameters)
+    structure = Stub(dofs=["floor_1"], drifts=dict, role=named_role, parameters=parameters)
     run = Stub(result=xr.Dataset(variables, {"element": NAMES}), structure=structure, workings=None)
     estimate = fitted([np.log1p(-softer)] * 4, stages)
     comparison = Stub(
@@ -135,7 +142,7 @@ def found(state="unchanged", *, softer=0.0, units="N/m", events=(), stages=(1,))
         onset=5,
         span=(5, 10),
     )
-    return Elements(run, estimate).changes(comparison, np.ones(3), placing=True)[0]
+    return Elements(run, estimate).changes(comparison, np.ones(3), [], placing=True)[0]
 
 
 def test_a_stiffness_is_stated_if_it_has_units():

@@ -31,12 +31,14 @@ def fitted(low=0.0, high=None, noise=1e-3, gain=0.0):
         powers=lambda below=np.inf: (
             np.stack([missed**2 + noise**2, ones]) * (below > BINS)[..., None]
         ),
-        model=Stub(signals=signals, gains=slice(1)),
+        model=Stub(signals=signals, gains=slice(1), along=np.ones((1, 1), bool)),
         parts=Stub(theta=np.array([gain])),
         levels=np.zeros(1),
-        errors=Stub(first_mode=1.0, noise_parts=lambda _: (0, noise**2 * ones)),
+        errors=Stub(first_mode=1.0, all_noise=lambda _: noise**2 * ones),
         misfit=Stub(
-            residual=np.hypot(missed, noise), freedom=ones, response=Stub(transfer=ones[..., None])
+            residual=np.hypot(missed, noise),
+            freedom=ones,
+            response=Stub(members=Stub(first_modes=np.ones((1, 1)))),
         ),
         windows=Stub(
             used=ones > 0,
@@ -67,7 +69,7 @@ def fitted(low=0.0, high=None, noise=1e-3, gain=0.0):
 )
 def test_when_a_fit_is_not_believed(monkeypatch, estimate, causes, kind):
     monkeypatch.setattr(checks, "find_causes", lambda *_: causes)
-    fit = checks.check_fit(record(), estimate, 1)
+    fit = checks.check_fit(record(*np.random.default_rng(0).normal(size=(2, 50))), estimate, 1)
     assert (None if fit.fits else fit.causes[0].kind) == kind
 
 

@@ -90,11 +90,14 @@ def assess(monkeypatch):
         spans=(),
     ):
         amplitudes = np.array(amplitudes)
+        family = Stub(dampers=(), spatial=False, directions=[Stub(name=None, sides=())])
+        record = Stub(time=np.arange(3), values=amplitudes[:, None], inputs=(), sensors=())
+        record.along = record.only = lambda *_: record
         estimate = Stub(
             shares=np.full((3, 2), error),
             levels=np.log(amplitudes),
             sway=amplitudes**2,
-            model=Stub(family=Stub(dampers=()), signals=Stub(usable=np.ones(3, bool))),
+            model=Stub(family=family, signals=Stub(usable=np.ones(3, bool))),
         )
         comparison = Stub(
             loss=loss,
@@ -107,7 +110,7 @@ def assess(monkeypatch):
             best=estimate,
         )
         matched = Stub(
-            floors=2,
+            stack=Stub(names="12"),
             groups=[],
             drift_weights=None,
             filtered_drifts=filtered,
@@ -128,21 +131,20 @@ def assess(monkeypatch):
             (checks, "check_fit", fit or Fit(True, error, "roof")),
             (checks, "signal_to_noise", clarity),
             (checks, "unchanged_does_better", unchanged),
+            (checks, "misplaced", []),
             (checks, "confirms", confirmed),
             (checks, "contradiction", contradiction),
         ]:
             monkeypatch.setattr(owner, name, lambda *_, v=value, **kw: told.update(kw) or v)
         run = Stub(
             workings=None if given else "fit",
-            record=None,
+            record=record,
             start=None,
             result=Stub(sizes={"event": events}),
-            structure=Stub(linear_system="linear"),
+            structure=Stub(linear_system="linear", yields_by_design=lambda _: False),
         )
         course = Stub(estimate=estimate, before=None, flaws=())
-        return judgement.Judgement(
-            run, Stub(time=np.arange(3), values=amplitudes[:, None]), course
-        ).findings()
+        return judgement.Judgement(run, record, course).findings()
 
     return findings
 

@@ -118,3 +118,12 @@ def test_a_later_record_does_not_clear_what_assumed_units_left_open():
     history = shmkit.history(case, tables, workers=1, progress=False)
     assert history["verdict"].values.ravel()[0] == "cannot tell"
     assert "yielding then would not show now" in " ".join(str(history.shm.summary()).split())
+
+
+@pytest.mark.slow
+def test_dampers_that_yield_by_design_get_a_note_and_no_warning():
+    record, case, _, _ = yield_in(2)
+    case["structure"]["yielding_dampers"] = [2]
+    summary = identified(record, case).shm.summary()
+    assert (summary.verdict, answers(summary)) == ("no loss", [False, None, False])
+    assert "yielding by design" in [note.kind for note in summary.notes]

@@ -23,7 +23,7 @@ def test_the_first_mode_before_and_after(keeps):
     estimate = fitted(keeps).likeliest
     found = estimate.model.family.at(np.array(estimate.states())).omega[:, 0] / (2 * np.pi)
     assert_allclose(found, true_modes(keeps), rtol=0.002)
-    assert_allclose(estimate.first_modes[[0, -1]], true_modes(keeps), rtol=0.002)
+    assert_allclose(estimate.first_modes[0, [0, -1]], true_modes(keeps), rtol=0.002)
 
 
 def test_a_sound_structure_is_fitted_without_a_step():
@@ -60,6 +60,10 @@ def test_a_loss_is_weighed_against_the_bias_that_explains_it_best():
     usual, unusual = (contrast(fit.estimate, bias_covariance(fit.estimate, f))[1] for f in (1, 3))
     leader = fit.hypotheses[0]
     assert unusual > usual + 1000
+    # No change also needs a structure that stiffens with amplitude.
+    free = fit.estimate
+    steady = free.regress(replace(free.variation, last=bias_covariance(free)))
+    unusual += free.softens(steady) - free.softens(free.regression)
     assert -10 < leader.odds - (leader.estimate.regression.evidence - unusual) < 0
 
 
@@ -92,7 +96,7 @@ def test_the_levels_are_the_windows_rms_and_a_change_is_likeliest_where_they_are
     estimate = fitted(SOUND).estimate
     spans, sway = estimate.windows.spans, np.full(len(estimate.sway), 4.0)
     sway[slice(*spans[3])] = 400
-    loud = replace(estimate, sway=sway)
+    loud = replace(estimate, sways=sway[None])
     assert_allclose(np.exp(loud.levels), np.where(np.arange(len(spans)) == 3, 20, 2))
     chances = np.exp(loud.onset_odds)
     assert chances.sum() == pytest.approx(1)

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from shmkit_fitting.given import given_family
-from shmkit_structures import Shear
-from shmkit_structures.building_family import building_family
+from shmkit_structures import Building, Shear
+from shmkit_structures.building_family import Description, plane_family
 
 
 def frequencies(count, restraint):
-    family = building_family(np.ones(count), np.full(count, 3.0), 1.0, [], {}, (True, True))
+    given = Description(np.ones(count), np.full(count, 3.0), (True, True))
+    family = plane_family(Building(storeys=count), given, 1.0)
     # Uniform columns that do not stretch, on a fixed base.
     values = np.repeat([1, 1 / 12, restraint, 1e9, 1e9], [count] * 4 + [2])
     family = replace(family, springs=family.springs._replace(value=values))
@@ -32,4 +33,4 @@ def test_a_large_model_keeps_its_lowest_modes():
     shear = Shear(mass=[1.0] * count, stiffness=[1e4] * count, damping_ratio=0.02)
     family = given_family(shear, {})
     chain = 200 * np.sin((2 * np.arange(64) + 1) * np.pi / (4 * count + 2))
-    np.testing.assert_allclose(family.at(family.starts).omega[0], chain, rtol=1e-5)
+    np.testing.assert_allclose(family.at(family.usual).omega[0], chain, rtol=1e-5)

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
-from shmkit_fitting.regression import MixedPrior, Regression, log_odds
-from shmkit_fitting.response import Quadratics
-from shmkit_fitting.variation import Variation, mixed, strong_share
+from shmkit_fitting.misfit import Quadratics
+from shmkit_fitting.regression import MixedPrior, Regression, log_negative, log_odds
+from shmkit_fitting.variation import Variation, strong_share
 
 WINDOWS, READINGS, SIZE, LOCAL, FEATURES = 5, 6, 4, 3, 2
 DECOUPLING = np.array([[1, 0, 0.4], [0, 1, 0], [0, 0, 1]])
@@ -33,7 +33,9 @@ class Problem:
             rng.normal(size=(WINDOWS, FEATURES)),
             rng.uniform(0.1, 1, (WINDOWS, LOCAL)),
         )
-        self.prior = MixedPrior(features, roots @ roots.mT, scatter, DECOUPLING)
+        self.prior = MixedPrior(
+            features[..., None].repeat(LOCAL, 2), roots @ roots.mT, scatter, DECOUPLING
+        )
         self.quadratics = quadratics(slopes, seen, start)
         self.precision = np.linalg.inv(root @ root.T)
         self.regression = Regression(self.quadratics, self.precision, self.prior)
@@ -124,13 +126,15 @@ def test_further_parameters_get_the_dense_score_and_information(problem):
     start = problem.quadratics.points
     seen = problem.data.reshape(WINDOWS, -1) - (problem.slopes @ start[..., None])[..., 0]
     score, own, coupling = problem.regression.further(
-        (further.mT @ seen[..., None])[..., 0], further.mT @ further, further.mT @ problem.slopes
+        (further.mT @ seen[..., None])[..., 0],
+        (further**2).sum(axis=1),
+        further.mT @ problem.slopes,
     )
     shared, columns = coupling.sum(axis=0), further.reshape(-1, 2)
     weighted = np.linalg.solve(problem.spread, columns).T
     assert_allclose(score.sum(axis=0), weighted @ problem.data)
-    information = own.sum(axis=0) - shared @ problem.regression.covariance @ shared.T
-    assert_allclose(information, weighted @ columns)
+    information = own.sum(axis=0) - (shared @ problem.regression.covariance @ shared.T).diagonal()
+    assert_allclose(information, (weighted @ columns).diagonal())
 
 
 # The variance components
@@ -144,7 +148,7 @@ def estimated(variances, shares, noise, start):
     seen = (slopes @ points[..., None])[..., 0] + rng.normal(size=points.shape)
     data, variation, levels = quadratics(slopes, seen, 0 * points), start, np.zeros(count)
     for _ in range(40):
-        prior = variation.prior(np.empty((count, 0)), shares, DECOUPLING)
+        prior = variation.prior(np.empty((1, count, 0)), shares[None], DECOUPLING)
         variation = variation.reestimated(
             Regression(data, np.identity(LOCAL), prior), shares, levels
         )
@@ -176,7 +180,7 @@ def test_a_known_dependence_on_amplitude_is_recovered():
     slopes = np.tile(1e3 * np.identity(LOCAL), (count + 1, 1, 1))
     data = quadratics(slopes, 1e3 * points, 0 * points)
     variation = Variation(knots=levels, scatter=np.full(3, 1e-8))
-    prior = variation.prior(variation.features(levels, levels), shares, DECOUPLING)
+    prior = variation.prior(variation.features(levels, levels)[None], shares[None], DECOUPLING)
     found = variation.reestimated(Regression(data, np.identity(LOCAL), prior), shares, levels)
     assert_allclose(found.softening, (steps[1:] ** 2).mean(axis=0), rtol=0.02)
 
@@ -197,15 +201,13 @@ def test_the_knots_cover_the_amplitudes(ratio, knots):
 def test_only_the_last_step_takes_the_prior_of_a_hypothesis():
     wide = Variation(steps=(10, 20))
     narrow = replace(wide, last=1e-4 * np.identity(LOCAL))
-    effects = [
-        v.prior(np.zeros((1, 2)), np.zeros((1, 2)), DECOUPLING).effects for v in (wide, narrow)
-    ]
+    effects = [v.prior(*np.zeros((2, 1, 1, 2)), DECOUPLING).effects for v in (wide, narrow)]
     assert_allclose(effects[1], [effects[0][0], narrow.last])
 
 
 def test_mixed_variances_are_independent_once_decoupled():
     decoupling = np.identity(5) + np.outer([1, 0, 0, 0, 0], [0, 0, 0.5, 0.3, 0.2])
-    covariance = decoupling @ mixed(np.array([1.0, 2, 3]), decoupling) @ decoupling.T
+    covariance = decoupling @ Variation().mixed(np.array([1.0, 2, 3]), decoupling) @ decoupling.T
     assert_allclose(covariance, np.diag([1, 2, 3, 3, 3]), atol=1e-12)
 
 
@@ -218,3 +220,10 @@ def test_what_windows_have_in_common_goes_by_the_side_that_errs_more():
 def test_the_strong_share_leaves_weak_windows_out():
     shares = np.array([[0, 0.9], [0, 0.9], [0, 0.1], [0, 0.2]])
     assert strong_share(shares, np.log([0.1, 0.3, 0.5, 1])) == pytest.approx(0.15)
+
+
+@pytest.mark.parametrize("mean", [(-1, -0.5, 0.2), (1, 2, -1)])
+def test_the_probability_that_all_effects_are_negative_is_scipys(mean):
+    covariance = np.array([[1, -0.4, 0.1], [-0.4, 2, 0.5], [0.1, 0.5, 0.5]])
+    true = stats.multivariate_normal(mean, covariance, seed=0).cdf(np.zeros(3))
+    assert np.exp(log_negative(np.array(mean), covariance)) == pytest.approx(true, rel=0.1)

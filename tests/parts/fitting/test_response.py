@@ -6,7 +6,8 @@ from scipy import signal
 
 from shmkit.contracts import Measurements, Signal
 from shmkit_fitting.given import given_family
-from shmkit_fitting.response import Instrumented, Misfit, Response, Weights
+from shmkit_fitting.misfit import Misfit, Weights
+from shmkit_fitting.response import Instrumented, Response
 from shmkit_fitting.signals import Signals
 from shmkit_fitting.windows import Windows
 from shmkit_structures import Shear

@@ -57,7 +57,7 @@ def _compared(findings: Findings, chain: Chain, partial: bool) -> Findings:
         total = max(grew, stayed, total, key=lambda each: min(each.loss, SURE))
     stands = belief >= SURE and not total.gained
     known = _summed(chain.standing if stands else None, None if refuted else _loss_in(findings))
-    now = _now(findings, total, known, further=between.loss >= LIKELY)
+    now = _now(findings, total, known, own.parts.ends, further=between.loss >= LIKELY)
     lost = total.loss >= SURE or known is not None
     within = _UNKNOWN if refuted else findings.overall
     since = Since(chain.records, len(baseline), between.overall, within)
@@ -126,7 +126,9 @@ def _yielded(findings: Findings, chain: Chain) -> list[tuple[str, ...]]:
     return list(dict.fromkeys([*chain.yielded, *groups(findings.elements)]))
 
 
-def _now(findings: Findings, total: Difference, known: Loss | None, *, further: bool) -> Loss:
+def _now(
+    findings: Findings, total: Difference, known: Loss | None, ends: list[str], *, further: bool
+) -> Loss:
     """Return the changes since the first record.
 
     A loss that was seen as it happened is `known` more sharply than two records can show it. It
@@ -153,10 +155,11 @@ def _now(findings: Findings, total: Difference, known: Loss | None, *, further: 
             rivals = tuple(total.names[rival] for rival in change.confused_with)
             new = replace(element, state=change.state, change=change.change, visible=change.visible)
             new = replace(new, interval=change.interval, confused_with=rivals)
+            new = replace(new, side=change.end(ends))
         old = earlier.get(element.element)
         unproven = further and new.state == "possibly lost"
         if old and ((explained and not unproven) or (old.state == "lost" != new.state)):
-            new = replace(new, state=old.state, confused_with=old.confused_with)
+            new = replace(new, state=old.state, confused_with=old.confused_with, side=old.side)
             if explained or not new.change < old.interval[0]:
                 new = replace(new, change=old.change, interval=old.interval)
         onset = element.onset if "lost" in new.state else None

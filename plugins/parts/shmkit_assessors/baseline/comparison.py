@@ -42,6 +42,10 @@ class Parts(BaseModel):
         As for `Localization`.
     rough : bool
         Whether the model errs too much for the shapes alone to prove a loss.
+    sides, shares
+        As in `Space`.
+    ends : list of str
+        As `Direction.sides`.
     """
 
     elements: list[str]
@@ -50,6 +54,9 @@ class Parts(BaseModel):
     groups: list[list[int]]
     placing: bool
     rough: bool
+    sides: dict[int, tuple[int, int]] = {}
+    shares: list[list[float]] = []
+    ends: list[str] = []
 
 
 class Difference(NamedTuple):
@@ -92,7 +99,8 @@ def compare(earlier: Sequence[State], later: Sequence[State], parts: Parts) -> D
     profiles, priors = _profiles(len(earlier))
     profiles = np.pad(profiles, ((0, 0), (0, len(later) - 1)), "edge")
     local, row = ELEMENTS + len(parts.elements), mean_slopes(states)[0]
-    space = Space(parts.watched, np.array(parts.scaled), row[:local])
+    shares = np.array(parts.shares) if parts.shares else None
+    space = Space(parts.watched, np.array(parts.scaled), row[:local], parts.sides, shares)
     firsts, shapes = first_mode_changes(states, profiles), shape_contrasts(states, profiles, local)
     if parts.rough:
         unknown = Shapes(shapes[0].contrast.scaled(0), 0, 0)
@@ -119,6 +127,8 @@ def compare(earlier: Sequence[State], later: Sequence[State], parts: Parts) -> D
     }
     overall, loaded = _overall(first, later[-1], placing), loaded and not placing.changed
     change = linear.posterior(hypotheses[0].basis)[0]
+    # An earlier state may be of a plane model, which has only the elements themselves.
+    change = change[: local - len({side for sides in parts.sides.values() for side in sides})]
     restored = [
         each.without(share * first.change, share * change)
         for each, share in zip(earlier, profiles[index], strict=False)

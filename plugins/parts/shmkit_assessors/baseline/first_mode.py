@@ -56,6 +56,7 @@ def first_mode_changes(states: Sequence[State], profiles: Array) -> list[FirstMo
     levels, values = (
         np.concatenate([getattr(s, n) for s in states]) for n in ("levels", "first_mode")
     )
+    values = values + _same_mode(states)[owner]
     depth = np.array([np.ptp(state.first_mode) for state in states])
     slope = depth / [max(np.ptp(state.levels), 1) for state in states]
     slope = max(np.median(slope[:-1]), slope[-1], _LEAST_SLOPE)
@@ -68,6 +69,11 @@ def first_mode_changes(states: Sequence[State], profiles: Array) -> list[FirstMo
     biases = (1 - _OWN_ERROR) * np.median(errors) + _OWN_ERROR * errors
     biases *= np.median([state.first_bias for state in states] / biases)
     scatter = (usual**2 + biases[owner]) * (owner[:, None] == owner)
+    plane = ~np.array([state.spatial for state in states])
+    if plane.any() and not plane.all():
+        # Plane models of one building all err alike, which only another kind of model shows.
+        common = UNUSUAL**2 * np.median([each.first_bias for each in states if not each.spatial])
+        known += common * np.outer(plane[owner], plane[owner])
 
     values, columns, found = values - values.mean(), profiles[:, owner].T, []
     for first, second in product(*_GRID):
@@ -99,6 +105,19 @@ def without_outliers(states: Sequence[State]) -> list[State]:
             break
         del kept[int(np.abs(apart).argmax())]
     return kept
+
+
+def _same_mode(states: Sequence[State]) -> Array:
+    """Return what takes each state to the last one's mode, where two might be called the first."""
+    last, shifts = states[-1], np.zeros(len(states))
+    for index, state in enumerate(states):
+        if state.partner and last.partner and state.partner * last.partner < 0:
+            shifts[index] = state.partner
+        elif last.partner and not state.spatial:
+            # A plane model has settled on either, and which is unknown. The nearer is the safer.
+            apart = np.median(state.first_mode) - np.median(last.first_mode)
+            shifts[index] = -last.partner * (abs(apart - last.partner) < abs(apart))
+    return shifts
 
 
 def _own_covariance(state: State) -> Array:

@@ -4,6 +4,7 @@ A fit's own parameters will not do: two records may explain one building with ot
 beams. The frequencies and the modes' shares at the sensors are what both of them measured.
 """
 
+from itertools import chain
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,7 +13,6 @@ from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 from shmkit.contracts import Array, Measurements
 from shmkit_fitting.estimate import Estimate
 from shmkit_fitting.family import OVERALL
-from shmkit_fitting.variation import mixed
 
 LEVEL_STEP = float(np.log(2))
 """All records state their first mode at multiples of this logarithm of the amplitude in m."""
@@ -21,6 +21,7 @@ _MOST_LEVELS = 6  # from the strongest down: far below it, an instrument's flaws
 _MOST_MODES = 4
 _NUDGE = 1e-5  # of θ, for derivatives
 _UNSHAPED = 0.3  # of the model's error: what a mode may be off in ways that no member can express
+_RIVAL = 0.25  # of the first mode's effective mass
 _LEAST_ERROR = 0.003  # far below a single record's, since most of a model's error stays the same
 
 Stored = Annotated[
@@ -52,6 +53,11 @@ class State(BaseModel):
         Their values at a typical amplitude, and all their errors.
     slopes : ndarray, shape (1 + features, local + masses)
         The derivatives of the first mode and the features in θ's local entries and the masses.
+    spatial : bool
+        Whether the model was in three dimensions.
+    partner : float or None
+        The logarithm of the squared frequency, over the first mode's, of a mode that twists and
+        might as well be called the first.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -66,6 +72,8 @@ class State(BaseModel):
     shape: Stored
     shape_covariance: Stored
     slopes: Stored
+    spatial: bool = False
+    partner: float | None = None
 
     @property
     def softening(self) -> Array:
@@ -102,23 +110,23 @@ def state_of(estimate: Estimate, record: Measurements, *, early: bool | None) ->
     first, gradients = family.first_mode(members)
     rows = (gradients[:, None] @ designs[:, : family.size])[:-1, 0]
 
-    count = int(
-        np.clip((members.omega[-1] < 2 * np.pi * estimate.windows.top).sum(), 1, _MOST_MODES)
-    )
+    typical_member = family.at(points[-1:])
+    chosen = family.own_modes(typical_member, estimate.windows.top)[:_MOST_MODES]
+    names, mixing = _features(estimate, record, len(chosen))
     nudged = points[-1] + _NUDGE * np.identity(model.size)
-    shapes = _shapes(estimate, np.vstack([points[[-1, 0]], nudged]), count)
+    shapes = _shapes(estimate, np.vstack([points[[-1, 0]], nudged]), chosen, mixing)
     slopes = (shapes[2:] - shapes[0]).T / _NUDGE
     lowest_error, error = shares = np.median(estimate.shares[own], axis=0)
     bias = variation.typical(shares, family.least_error)
     spread = (
         designs[-1] @ covariance @ designs[-1].T
-        + local @ mixed(bias, estimate.decoupling) @ local.T
+        + local @ variation.mixed(bias, estimate.decoupling) @ local.T
     )
     softened = shapes[0] - shapes[1]
-    ratios = count - 1 + family.dampers
+    ratios = len(chosen) - 1 + len(family.having("damper"))
     sizes = np.ones(len(softened))
     sizes[ratios:] = np.abs(shapes[0, ratios:]).max()
-    varied = [*range(family.local), *np.flatnonzero(family.masses.design.any(axis=0))]
+    varied = [*range(family.block), *np.flatnonzero(family.masses.design.any(axis=0))]
     return State(
         levels=levels,
         peak=float(seen.max() if early else estimate.levels.max()),
@@ -126,37 +134,70 @@ def state_of(estimate: Estimate, record: Measurements, *, early: bool | None) ->
         first_covariance=rows @ covariance @ rows.T,
         first_bias=float(bias[OVERALL]),
         first_error=float(np.hypot(lowest_error, family.least_error)),
-        features=_names(estimate, record, count),
+        features=names,
         shape=shapes[0],
         shape_covariance=slopes @ spread @ slopes.T
         + np.outer(softened, softened)
         + np.diag((_UNSHAPED * max(error, _LEAST_ERROR) * sizes) ** 2),
         slopes=np.vstack([gradients[-1, varied], slopes[:, varied]]),
+        spatial=family.spatial,
+        partner=_partner(estimate, points[-1]),
     )
 
 
-def _shapes(estimate: Estimate, points: Array, count: int) -> Array:
-    """Return the features of `count` modes at each of `points`."""
+def _shapes(estimate: Estimate, points: Array, chosen: list[int], mixing: Array) -> Array:
+    """Return the features of the chosen modes at each of `points`."""
     model, family = estimate.model, estimate.model.family
     members = family.at(points)
     own = (members.stiffness / np.maximum(members.mass, 1e-300)).diagonal(0, 1, 2)
-    squares = np.hstack([members.omega[:, :count] ** 2, own[:, own.shape[1] - family.dampers :]])
-    shape = members.shape[..., :count]
+    hung = np.arange(own.shape[1] - family.dampers, own.shape[1])
+    hung = hung[family.influence[hung] != 0] if family.spatial else hung
+    squares, shape = (
+        np.hstack([members.omega[:, chosen] ** 2, own[:, hung]]),
+        members.shape[..., chosen],
+    )
     if model.signals.grounded:
         load = members.mass @ family.influence
     else:
-        load = model.pushed[0] * np.exp(points[:, model.force_gains][:, :1])
-    shares = np.exp(points[:, model.gains, None]) * (model.places @ shape) * (load[:, None] @ shape)
+        load = model.sites.pushed[0] * np.exp(points[:, model.force_gains][:, :1])
+    read = np.exp(points[:, model.gains, None]) * (model.places(points) @ shape)
+    shares = mixing @ read * (load[:, None] @ shape)
     return np.hstack([np.log(squares[:, 1:] / squares[:, :1]), shares.reshape(len(points), -1)])
 
 
-def _names(estimate: Estimate, record: Measurements, count: int) -> list[str]:
-    family, signals, drive = estimate.model.family, estimate.model.signals, record.inputs[0]
+def _features(estimate: Estimate, record: Measurements, count: int) -> tuple[list[str], Array]:
+    """Return the features' names, and the weights on the sensors whose shares are among them.
+
+    A floor's mean is what a plane fit measures too. How its sensors differ from that is the twist.
+    """
+    model, family = estimate.model, estimate.model.family
+    signals, drive = model.signals, record.along(family.directions[0].name).inputs[0]
     names = [f"mode {mode + 1}" for mode in range(1, count)]
-    names += family.elements[len(family.elements) - family.dampers :]
-    for sensor, group in zip(signals.sensors, signals.groups, strict=True):
+    names += [family.elements[index] for index in family.having("damper")]
+    floors: dict[tuple[str | None, str], list[int]] = {}
+    for index in np.flatnonzero(model.along[0]).tolist():
+        floors.setdefault(signals.sensors[index][1:3], []).append(index)
+    unit, mixing = np.identity(len(signals.sensors)), []
+    for (place, _), members in floors.items():
         # Another channel in the same place has another gain, and sees another share of torsion.
-        channels = sorted(record.sensors[index].name for index in group)
-        path = f"{drive.name} at {drive.place} to {channels} at {sensor.place}"
-        names += [f"mode {mode + 1}, {path}" for mode in range(count)]
-    return names
+        groups = [sorted(record.sensors[i].name for i in signals.groups[m]) for m in members]
+        mean = np.average(unit[members], axis=0, weights=list(map(len, groups)))
+        path = f"{drive.name} at {drive.place} to {sorted(chain(*groups))} at {place}"
+        paths = [path, *(f"{path}, {group} against their mean" for group in groups[1:])]
+        names += [f"mode {mode + 1}, {each}" for each in paths for mode in range(count)]
+        mixing += [mean, *(unit[members[1:]] - mean)]
+    return names, np.array(mixing)
+
+
+def _partner(estimate: Estimate, point: Array) -> float | None:
+    family = estimate.model.family
+    if not family.spatial:
+        return None
+    members = family.at(point[None])
+    masses, first = (
+        (family.influence @ members.mass[0] @ members.shape[0][:, :3]) ** 2,
+        members.first[0, 0],
+    )
+    rival = int(np.where(np.arange(3) == first, 0, masses).argmax())
+    strong = masses[rival] > _RIVAL * masses.max()
+    return float(2 * np.log(members.omega[0, rival] / members.omega[0, first])) if strong else None

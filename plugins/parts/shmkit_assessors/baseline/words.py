@@ -97,7 +97,7 @@ def _loss(found: Findings, own: Findings, shown: Shown) -> Answer:
         more += phrases.also_possible(lost, possible)
     else:
         amount = f"{phrases.amount(found.overall)} overall, " * (found.overall.change < 0)
-        where = phrases.names(possible, "or")
+        where = phrases.names(possible, "or") + phrases.end_of(possible)
         placed = 0 < len(possible) <= max(len(found.elements) / 2, 2)
         place = f"most likely in {where}" if placed else "but the records do not show where"
         headline, more = f"Stiffness was lost: {amount}{place}.", []

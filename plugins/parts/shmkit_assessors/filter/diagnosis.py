@@ -73,10 +73,11 @@ def poor_predictions(latest: xr.Dataset, recent: Array) -> list[str]:
 
 def _causes(result: xr.Dataset) -> list[Cause] | None:
     record, faults = Measurements.from_result(result), result["fault"].values
-    values = np.where((faults == Fault.SPIKE) | (faults == Fault.CLIPPED), np.nan, record.values)
+    values = record.values.copy()
+    values[np.nonzero((faults == Fault.SPIKE) | (faults == Fault.CLIPPED))] = np.nan
     mode = float(result["frequency"].values[0, 0])
     floors = sum(str(label).startswith("floor_") for label in result["dof"].values)
-    return find_causes(record._replace(values=values), mode, floors)
+    return find_causes(record._replace(values=values).along(), mode, floors)
 
 
 def _errors(case: dict[str, Any], variables: Any) -> tuple[Array, float]:

@@ -31,6 +31,7 @@ from shmkit_assessors.refit.judgement import Judgement
 from shmkit_assessors.yielded import with_yielding
 from shmkit_fitting.given import given_family
 from shmkit_fitting.record_fit import RecordFit, fit_record
+from shmkit_fitting.selection import space_of
 
 _SCREENED = ("spike", "clipped", "dead", "filled")
 
@@ -50,11 +51,11 @@ class Refit(Assessor):
             fitted = fit_record(record, lambda _: family, guess, run.progress)
         with np.errstate(all="ignore"):
             try:
-                if fitted.estimate is not None and not _miswired(record, fitted):
+                if fitted.estimate is not None and not _miswired(record.along(), fitted):
                     return _concluded(Judgement(run, fitted.record, fitted), fitted.record)
             except np.linalg.LinAlgError:
                 fitted = fitted._replace(failure="no fit")
-            return _unfitted(run, record, fitted)
+            return _unfitted(run, record.along(), fitted)
 
     def continued(self, findings: Findings, earlier: Findings) -> Findings:
         """Return the findings since the chain's first record, whose sound ones are the baseline."""
@@ -90,6 +91,9 @@ def _measured(judgement: Judgement, record: Measurements) -> Own:
         groups=[sorted(group) for group in judgement.elements.groups],
         placing=judgement.placing,
         rough=judgement.rough,
+        sides=family.sides,
+        ends=[] if judgement.misplaced else list(family.directions[0].sides),
+        shares=[] if (shares := space_of(estimate).shares) is None else shares.tolist(),
     )
     if comparison.changed:
         before, after = (state_of(estimate, record, early=early) for early in (True, False))
@@ -110,7 +114,7 @@ def _unfitted(run: Run, record: Measurements, fitted: RecordFit) -> Findings:
     causes = (
         find_causes(record, fitted.first_mode)
         if fitted.signals
-        else checks.still_inputs(run.record)
+        else checks.still_inputs(run.record.along())
     )
     if fitted.failure == "no fit" or causes:
         text = "No model of this kind could be fitted to the record."
@@ -131,5 +135,6 @@ def _screened(run: Run) -> Measurements:
     """Return the record without the readings that the filter's screening found faulty."""
     meanings = run.result["fault"].attrs["flag_meanings"].split()
     faulty = np.isin(run.result["fault"].values, [meanings.index(name) for name in _SCREENED])
-    values: Array = np.where(faulty, np.nan, run.record.values)
+    values: Array = run.record.values.copy()
+    values[np.nonzero(faulty)] = np.nan
     return run.record._replace(values=values)

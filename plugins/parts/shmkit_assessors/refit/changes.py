@@ -50,7 +50,7 @@ class Comparison:
         assert estimate and fitted.likeliest
         self._placing = Localization(fitted.hypotheses, space_of(estimate), groups)
         self.loss, self.changed = self._placing.loss, self._placing.changed
-        if not self.changed and len(estimate.variation.steps) == 1:
+        if not self.changed and fitted.steady and len(estimate.variation.steps) == 1:
             # The likeliest of many onsets is a biased place to measure a change that is not there.
             energy = np.cumsum(estimate.sway * estimate.model.signals.usable)
             estimate = stepped_at(estimate, int(np.searchsorted(energy, energy[-1] / 2)))
@@ -65,7 +65,7 @@ class Comparison:
     @property
     def earliest(self) -> float:
         """The first mode in Hz in the first window, whatever its amplitude."""
-        return float(self.best.misfit.response.members.omega[0, 0] / (2 * np.pi))
+        return float(self.best.misfit.response.members.first_modes[0, 0])
 
     @cached_property
     def overall(self) -> OverallChange:
@@ -92,9 +92,7 @@ class Comparison:
             deepest,
             deepest_time,
             float(np.exp(estimate.levels.max())),
-            float(
-                estimate.misfit.response.members.omega[estimate.levels.argmax(), 0] / (2 * np.pi)
-            ),
+            float(estimate.misfit.response.members.first_modes[estimate.levels.argmax(), 0]),
         )
 
     @property
@@ -116,7 +114,7 @@ class Comparison:
         """The span in s outside which even a loss of `BLIND` would not have shown."""
         estimate, times = self.free, self.free.windows.times
         unchanged = estimate.regress(replace(estimate.variation, steps=()))
-        information = unchanged.steps()[1][1:, OVERALL, OVERALL]
+        information = unchanged.steps(entries=1)[1][1:, OVERALL, OVERALL]
         seen = 1 + np.flatnonzero(information > (VISIBLE / np.log1p(-BLIND)) ** 2)
         edges = times[seen, 0].tolist() + [*self.span] * self.changed or [times[-1, 1]]
         return float(min(edges)), float(max(edges))
@@ -133,7 +131,7 @@ class Comparison:
         `before` is the logarithm of the first mode's squared frequency before the steps.
         """
         estimate, family = self.free, self.free.model.family
-        points, features = estimate.parts.points.copy(), estimate.parts.prior.features
+        points, features = estimate.parts.points.copy(), estimate.parts.prior.features[..., 0]
         points[:, : family.local] -= estimate.parts.scatter
         levels = family.first_mode(family.at(points))[0]
         worst = int(levels.argmin())

@@ -1,11 +1,14 @@
 """The fit as labelled variables of a result."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from shmkit.contracts import Array, Measurements
 from shmkit.results import variable
 from shmkit_fitting.estimate import Estimate
+from shmkit_fitting.family import Family
 
 _MOST_MODES = 4
 
@@ -15,18 +18,17 @@ def fit_dataset(
 ) -> xr.Dataset:
     """Return the first mode in each window, the response, the modes at `state`, and the drifts."""
     family, windows = estimate.model.family, estimate.windows
-    first = estimate.misfit.response.members.omega[:, 0] / (2 * np.pi)
+    direction, first = family.directions[0], estimate.misfit.response.members.first_modes[:, 0]
     before = family.at(state[None])
-    count = int(np.clip((before.omega[0] < 2 * np.pi * windows.top).sum(), 1, _MOST_MODES))
-    shape = (family.basis @ before.shape[0, :, :count]).T
+    chosen = family.own_modes(before, windows.top, twisting=True)[:_MOST_MODES]
+    modal, omega, count = before.shape[0][:, chosen], before.omega[0, chosen], len(chosen)
     # The dashpots count too, where a model has them in place of modal damping.
     own = before.damping[0] - _dampers_part(estimate, before.dashpots)
-    modal = before.shape[0, :, :count]
-    ratio = (modal * (own @ modal)).sum(axis=0) / (2 * before.omega[0, :count])
-    shape /= shape[np.arange(count), np.abs(shape).argmax(axis=1), None]
-    shape[:, shape.shape[1] - family.dampers :] = np.nan
-    compared, fitted = _responses(record, estimate)
-    hertz, band = before.omega[0, :count] / (2 * np.pi), {"top": windows.top}
+    ratio = (modal * (own @ modal)).sum(axis=0) / (2 * omega)
+    along = [each.direction == direction.name or direction.name is None for each in record.sensors]
+    compared, fitted = (each[:, along] for each in _responses(record, estimate))
+    sensors = [each.name for each, own in zip(record.sensors, along, strict=True) if own]
+    hertz, band = omega / (2 * np.pi), {"top": windows.top}
     return xr.Dataset(
         {
             "fitted_frequency": variable("fit_window", first, "Hz", "fitted first mode"),
@@ -38,15 +40,32 @@ def fit_dataset(
             "fitted": variable(
                 "time sensor", fitted, "see channel_units", "response of the fit", **band
             ),
-            "mode_shape": variable("fitted_mode dof", shape, "1", "mode shape before any change"),
+            **_shapes(family, modal),
             "mode_frequency": variable("fitted_mode", hertz, "Hz", "frequency before any change"),
             "mode_damping": variable("fitted_mode", ratio, "1", "damping ratio before any change"),
             "recorded_drift": variable(
                 "element", recorded_drift, "m", "peak drift of the integrated records"
             ),
         },
-        {"fitted_mode": np.arange(1, count + 1)},
+        {"fitted_mode": np.arange(1, count + 1), "sensor": sensors},
     )
+
+
+def _shapes(family: Family, modal: Array) -> dict[str, Any]:
+    """Return the variables of these modes' shapes, with a largest value of 1."""
+    direction, shape = family.directions[0], (family.basis @ modal).T
+    floors = shape.shape[1] - len(family.having("damper"))
+    largest = np.take_along_axis(shape, np.abs(shape).argmax(axis=1)[:, None], axis=1)
+    shape[:, floors:], variables = np.nan, {}
+    if direction.sides:
+        ends = np.array([shape, shape])
+        ends[..., :floors] = (direction.ends @ modal).mT
+        largest = np.sign(largest) * np.nanmax(np.abs(ends), axis=(0, 2))[:, None]
+        words = "mode shape at the plan's ends"
+        variables["end_shape"] = variable("end fitted_mode dof", ends / largest, "1", words)
+        variables["end"] = "end", list(direction.sides)
+    words = "mode shape before any change"
+    return {"mode_shape": variable("fitted_mode dof", shape / largest, "1", words), **variables}
 
 
 def _dampers_part(estimate: Estimate, dashpots: tuple[Array, Array]) -> Array:

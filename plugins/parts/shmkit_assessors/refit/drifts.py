@@ -1,6 +1,6 @@
 """Peak drifts from the twice-integrated records, and their intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -38,6 +38,9 @@ class Integrated:
     ----------
     first_mode, corner : float
         In Hz; the first mode is about at its lowest.
+    places : ndarray, shape (sensors, dofs)
+    rigid, unmeasured : ndarray, shape (dofs, motions)
+        The rigid motion per unit of each input, and of each base motion that none measures.
     values : ndarray, shape (samples, channels)
         What was integrated.
     moved : ndarray, shape (samples, sensors)
@@ -50,8 +53,11 @@ class Integrated:
 
     def __init__(self, estimate: Estimate, unscreened: Signals) -> None:
         self.estimate, signals = estimate, estimate.model.signals
-        omega = estimate.misfit.response.members.omega[:, 0]
-        self.first_mode = float(np.quantile(omega, 0.1)) / (2 * np.pi)
+        response = estimate.misfit.response
+        self.first_mode = float(np.quantile(response.members.first_modes[:, 0], 0.1))
+        # The doubts are the same in every window.
+        self.places, influence = response.places[0], response.influence[0]
+        self.rigid, self.unmeasured = np.split(influence, [len(signals.inputs)], axis=1)
         self.corner = _CORNER * self.first_mode
         self.fade = _fade(estimate, self.first_mode)
         self.faded = self.fade < 1 - _AGREEMENT
@@ -83,10 +89,16 @@ class Integrated:
     def displacement(self, values: Array, corner: float | None = None) -> Array:
         """Return the displacement in m that other values, or another corner in Hz, would give."""
         signals = self.estimate.model.signals
-        relative = values[:, len(signals.inputs) :] - values[:, :1] * signals.absolute
+        inputs, sensors = np.split(values, [len(signals.inputs)], axis=1)
+        relative = sensors - inputs @ (self.places @ self.rigid).T * signals.absolute
         frequency, spectra = self.spectra(relative)
         spectra[1:] /= (2j * np.pi * frequency[1:]) ** signals.derivatives
         return self.history(spectra * high_pass(frequency, corner or self.corner))
+
+    def slow_inputs(self) -> Array:
+        """Return what of the inputs is slower than the corner."""
+        frequency, spectra = self.spectra(self.values[:, : self.rigid.shape[1]])
+        return self.history(spectra * (1 - high_pass(frequency, self.corner)))
 
 
 class Drifts(NamedTuple):
@@ -112,7 +124,7 @@ def recorded_drifts(integrated: Integrated, weights: Array, *, believed: bool) -
     Parameters
     ----------
     integrated : Integrated
-    weights : ndarray, shape (drifts, the structure's dofs)
+    weights : ndarray, shape (drifts, dofs)
     believed : bool
         Whether the fit's shape is. A wrong model distorts it to make up for its error, and then
         the structure as it was given is the better guide.
@@ -121,8 +133,7 @@ def recorded_drifts(integrated: Integrated, weights: Array, *, believed: bool) -
     model, windows, members = estimate.model, estimate.windows, estimate.misfit.response.members
     signals, family = model.signals, model.family
     if not believed:
-        members = family.at(family.starts[[0] * len(windows)])
-    weights = weights @ family.basis
+        members = family.at(family.usual[[0] * len(windows)])
     omega, shape = modes(members.stiffness, members.mass)
     if family.dampers:
         # A damper swings on its own, whatever the floors do.
@@ -130,34 +141,39 @@ def recorded_drifts(integrated: Integrated, weights: Array, *, believed: bool) -
         omega, shape = members.omega, members.shape
     # Integrating spreads a gap over its neighbourhood.
     whole = np.asarray(signals.present[windows.spans[0, 0] : windows.spans[-1, 1]].all(axis=0))
-    used = whole[len(signals.inputs) :] & whole[0]
+    used = whole[len(signals.inputs) :] & whole[: signals.drives].all()
     if not used.any() or integrated.faded[estimate.sway.argmax()]:
         return Drifts(*np.full((3, len(weights)), np.nan))
     # The least drifts that meet the sensors: a straight line from one to the next.
-    known = np.nan_to_num(weights)
+    places, edges = integrated.places[used], (rows for d in family.directions for rows in d.edges)
+    known = np.nan_to_num(np.vstack([weights, *(rows for rows in edges if rows.size)]))
     compliance = np.linalg.inv(known.T @ known + 1e-9 * np.identity(known.shape[1]))
-    straight = weights @ compliance @ model.places[used].T
-    straight = straight @ np.linalg.pinv(model.places[used] @ compliance @ model.places[used].T)
-    edges = [0, *((windows.spans[1:, 0] + windows.spans[:-1, 1]) // 2), len(moved)]
+    straight = weights @ compliance @ places.T @ np.linalg.pinv(places @ compliance @ places.T)
+    turned = places @ integrated.unmeasured * np.abs(shape).max() * 1e3
+    # Above bearings most of the load is so slow that the storeys follow it as if at rest.
+    slow = integrated.slow_inputs() * family.isolated
+    loads = estimate.misfit.response.loads[..., : slow.shape[1]]
+    ends = [0, *((windows.spans[1:, 0] + windows.spans[:-1, 1]) // 2), len(moved)]
     drifts = np.empty((len(moved), len(weights)))
     for index in range(len(windows)):
         bent = inertial_shapes(omega[index], shape[index])
         bent = np.hstack([bent, free]) if family.dampers else bent
-        seen, wanted = model.places[used] @ bent, weights @ bent
+        seen, wanted = places @ bent, weights @ bent
         # What only a violent higher mode would explain is likelier the sensors' error.
         gram = seen @ seen.T
         ridge = _SENSOR_ERROR**2 * np.median(gram.diagonal()) * np.identity(len(gram))
-        smooth = seen.T @ np.linalg.inv(gram + ridge)
-        reach = wanted @ smooth + straight @ (np.identity(len(gram)) - seen @ smooth)
-        rows = slice(edges[index], edges[index + 1])
-        drifts[rows] = moved[rows, used] @ reach.T
+        inverse = np.linalg.inv(gram + turned @ turned.T + ridge)
+        reach = (wanted @ seen.T + straight @ ridge) @ inverse
+        rows = slice(ends[index], ends[index + 1])
+        static = np.linalg.solve(estimate.misfit.response.members.stiffness[index], loads[index])
+        drifts[rows] = moved[rows, used] @ reach.T + slow[rows] @ (weights @ static).T
         if index == int(estimate.levels.argmax()):
             strongest = np.zeros((len(weights), len(used)))
             strongest[:, used] = reach
             open_ = np.linalg.norm(wanted - reach @ seen, axis=1) / np.linalg.norm(wanted, axis=1)
     peaks, noise = np.abs(drifts).max(axis=0), strongest**2 @ _integrated_noise(integrated)
     # What lies between two sensors is a guess, of which a part is the storey's own stiffness.
-    guessed = np.linalg.norm(weights - straight @ model.places[used], axis=1)
+    guessed = np.linalg.norm(weights - straight @ places, axis=1)
     guessed /= np.linalg.norm(weights, axis=1)
     relative = _SENSOR_ERROR**2 + (_UNLIKE * guessed) ** 2 + open_**2
     variance = noise + relative * peaks**2 + _integration_error(integrated, strongest)
@@ -173,14 +189,36 @@ def chosen_drifts(filtered: Array, recorded: Array, noise: Array) -> Array:
 
 
 def with_intervals(changes: Sequence[ElementChange], recorded: Drifts) -> tuple[ElementChange, ...]:
-    """Return the elements with the 95 % intervals of their peak drifts, where the records give one.
+    """Return the elements with the 95 % intervals of their peak drifts, where known."""
+    intervals = _intervals(changes, recorded, [change.peak_drift for change in changes])
+    return tuple(replace(c, drift_interval=i) for c, i in zip(changes, intervals, strict=True))
+
+
+def with_edges(
+    changes: Sequence[ElementChange], ends: Sequence[Drifts], names: Sequence[str]
+) -> tuple[ElementChange, ...]:
+    """Return the elements with the larger of the storeys' drifts at the plan's two `ends`."""
+    found = list(changes)
+    for name, recorded in zip(names, ends, strict=True):
+        storeys = changes[: len(recorded.peaks)]
+        peaks = np.fmax(recorded.peaks, [each.peak_drift for each in storeys]).tolist()
+        for index, interval in enumerate(_intervals(storeys, recorded, peaks)):
+            if np.isfinite(recorded.peaks[index]) and not found[index].edge_drift >= peaks[index]:
+                edge = {"edge_drift": peaks[index], "edge": name, "edge_interval": interval}
+                found[index] = replace(found[index], **edge)
+    return tuple(found)
+
+
+def _intervals(
+    changes: Sequence[ElementChange], recorded: Drifts, stated: Sequence[float]
+) -> Iterator[tuple[float, float] | None]:
+    """Yield the intervals of the recorded drifts, widened to hold the `stated` ones.
 
     Between two sensors, any one storey may have taken all that yielding or a loss added.
     Integrating loses the lasting part of a set, so a storey that yielded may have drifted further.
     """
     peaks = dict(zip((change.element for change in changes), recorded.peaks.tolist(), strict=True))
-    found = []
-    for change, spread in zip(changes, recorded.spread.tolist(), strict=True):
+    for change, spread, own in zip(changes, recorded.spread.tolist(), stated, strict=True):
         low = high = peak = peaks[change.element]
         if how := change.yielding:
             inelastic = how.share * sum(peaks.get(name, peak) for name in how.group)
@@ -189,9 +227,7 @@ def with_intervals(changes: Sequence[ElementChange], recorded: Drifts) -> tuple[
         elif change.confused_with and -1 < change.change < 0:
             low, high = peak * (1 + change.change), peak / (1 + change.change)
         low, high = max(low - INTERVAL * spread, 0.0), high + INTERVAL * spread
-        interval = min(low, change.peak_drift), max(high, change.peak_drift)
-        found.append(replace(change, drift_interval=interval if np.isfinite(high) else None))
-    return tuple(found)
+        yield (min(low, own), max(high, own)) if np.isfinite(high) else None
 
 
 def _fade(estimate: Estimate, first_mode: float) -> Array:
@@ -232,4 +268,4 @@ def _integrated_noise(integrated: Integrated) -> Array:
     frequency = np.geomspace(corner / 4, 0.5 / signals.dt, 200)[:, None]
     gain = high_pass(frequency, corner) / (2 * np.pi * frequency) ** signals.derivatives
     passed: Array = 2 * signals.dt * np.asarray(np.trapezoid(gain**2, frequency, axis=0))
-    return passed * integrated.estimate.errors.slow_noise[1:]
+    return passed * integrated.estimate.errors.slow_noise[signals.drives :]

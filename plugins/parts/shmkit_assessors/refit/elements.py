@@ -1,5 +1,6 @@
 """The result's elements, as the fit and the filter each know them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from shmkit.contracts import Array, ElementChange, Run
 from shmkit_assessors.localization import Change, relative
 from shmkit_assessors.refit.changes import Comparison
+from shmkit_assessors.refit.stack import Stack
 from shmkit_fitting.estimate import Estimate
 from shmkit_fitting.family import ELEMENTS, OVERALL
 
@@ -22,10 +24,10 @@ class Elements:
     ----------
     watched : list of int
         Each one's position among the family's elements.
-    floors : int
+    stack : Stack
     groups : list of set of int
         The family's storeys that have no sensor between them, and all its other elements.
-    drift_weights : ndarray, shape (elements, dofs)
+    drift_weights : ndarray, shape (elements, the family's dofs)
     filtered_drifts : ndarray, shape (elements,)
         The filter's peaks in m.
     """
@@ -34,21 +36,31 @@ class Elements:
         self._run, self._family = run, estimate.model.family
         self._names: list[str] = run.result["element"].values.tolist()
         self.watched = [self._family.elements.index(name) for name in self._names]
-        self.floors = sum(label.startswith("floor_") for label in run.structure.dofs)
-        sensed = {sensor.place for sensor in estimate.model.signals.sensors}
+        self.stack = stack = Stack(run.structure)
+        family, model = self._family, estimate.model
+        sensors = [
+            each for each, own in zip(model.signals.sensors, model.along[0], strict=True) if own
+        ]
+        sensed = {sensor.place for sensor in sensors}
+        sensed |= {stack.names[level - 1] for level in map(stack.level, sensors) if level}
         self.groups: list[set[int]] = [set()]
-        for index, name in enumerate(self._family.elements):
+        for index, name in enumerate(family.elements):
             self.groups[-1].add(index)
-            if name.replace("storey", "floor") in sensed:
+            if name in sensed:
                 self.groups.append(set())
         drifts, none = run.structure.drifts(), np.full(len(run.structure.dofs), np.nan)
-        self.drift_weights = np.array([drifts.get(name, none) for name in self._names])
+        self.drift_weights = (
+            np.array([drifts.get(name, none) for name in self._names]) @ family.basis
+        )
+        if (edges := family.directions[0].edges).size:
+            # The middle of a storey that is set back is not the plan's.
+            self.drift_weights[: edges.shape[1]] = edges.mean(axis=0)
         self.filtered_drifts: Array = np.abs(run.result["drift"].values).max(axis=0)
 
     def changes(
-        self, comparison: Comparison, drifts: Array, *, placing: bool
+        self, comparison: Comparison, drifts: Array, ends: Sequence[Array], *, placing: bool
     ) -> tuple[ElementChange, ...]:
-        """Return the findings on each element, with these peak drifts in m."""
+        """Return the findings on each element, given its peak drifts in m, also at the `ends`."""
         result = self._run.result
         weighed = result["stiffness"].attrs["units"] != "1"
         before, spread = self._stiffness(comparison.best)
@@ -56,8 +68,9 @@ class Elements:
         shortfall = np.log(start / before) / np.hypot(start_spread / start, spread)
         found, fitted = [], comparison.elements(placing=placing)
         for index, (name, element) in enumerate(zip(self._names, self.watched, strict=True)):
-            state, change, interval, visible, rivals = fitted.get(element, _UNTESTED)
+            state, change, interval, visible, rivals, _ = own = fitted.get(element, _UNTESTED)
             stiffness = float(before[index]) if weighed else np.nan
+            sides = self._family.directions[0].sides if element in self._family.sides else ()
             each = ElementChange(
                 name,
                 state,
@@ -69,6 +82,8 @@ class Elements:
                 visible,
                 tuple(self._family.elements[rival] for rival in rivals),
                 float(drifts[index]),
+                side=own.end(sides, [end[index] for end in ends]) if sides else None,
+                role=self._run.structure.role(name),
             )
             if state == "unchanged" and shortfall[index] > _UNVERIFIED:
                 level = np.log(before[index] / start[index])

@@ -1,6 +1,7 @@
 """From a fit to the findings: compare, check, and say."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -21,6 +22,7 @@ from shmkit_assessors.refit.drifts import (
     Integrated,
     chosen_drifts,
     recorded_drifts,
+    with_edges,
     with_intervals,
 )
 from shmkit_assessors.refit.elements import Elements
@@ -57,9 +59,12 @@ class Judgement:
 
     def __init__(self, run: Run, record: Measurements, fitted: RecordFit) -> None:
         assert fitted.estimate
-        self._run, self._record, self._users_model = run, record, run.workings is None
+        direction = fitted.estimate.model.family.directions[0]
+        self._run, self._whole, self._users_model = run, record, run.workings is None
+        # The checks and the evidence that need no model are of one direction.
+        self._record = record = record.along(direction.name)
         self.elements = elements = Elements(run, fitted.estimate)
-        self._fit = checks.check_fit(record, fitted.estimate, elements.floors)
+        self._fit = checks.check_fit(record, fitted.estimate, len(elements.stack.names))
         self._error = float(np.median(fitted.estimate.shares[:, 1]))
         # A model that was not free to take the building's shape has less excuse for its error.
         self.rough = self._error > (
@@ -71,18 +76,33 @@ class Judgement:
         self._state, self._flaws = fitted.before, fitted.flaws
         self._moving = moving_first_mode(record, self._overall.frequency_before)
         believed = not self._users_model or self._error < checks.SLIGHT_ERROR / 10
-        integrated = Integrated(comparison.best, Signals(record if fitted.flaws else run.record))
-        self._recorded = recorded_drifts(integrated, elements.drift_weights, believed=believed)
+        measured = run.record
+        if len(self._whole.values.T) < len(measured.values.T):
+            measured = measured.along()
+        unscreened = measured.only(self._whole.inputs, self._whole.sensors)
+        integrated = Integrated(
+            comparison.best, Signals(self._whole if fitted.flaws else unscreened)
+        )
+        recorded = partial(recorded_drifts, integrated, believed=believed)
+        self._recorded = recorded(elements.drift_weights)
+        self._ends = [recorded(rows) for rows in direction.edges] if direction.sides else []
         drifts = chosen_drifts(elements.filtered_drifts, self._recorded.peaks, self._recorded.noise)
-        self._loops = storey_loops(integrated, self._state, run.structure)
+        self._loops = storey_loops(
+            integrated, self._state, elements.stack, getattr(run.structure, "height", None)
+        )
         assumed = isinstance(run.record, AssumedMeasurements)
-        self._spans = yielding.judge(self._loops, record.time, assumed=assumed)
-        self._changes = elements.changes(comparison, drifts, placing=self.placing)
+        spans = yielding.judge(self._loops, record.time, assumed=assumed)
+        self._spans, self._designed = yielding.excused(spans, run.structure.yields_by_design)
+        changes = partial(elements.changes, comparison, drifts, [end.peaks for end in self._ends])
+        self._changes = changes(placing=self.placing)
         # A model of the wrong shape scatters one element's loss over many.
         scattered = sum(change.state == "lost" for change in self._changes) > _FEW
         if scattered and self._users_model and self._error > _WORTH_SAYING:
             self.placing = False
-            self._changes = elements.changes(comparison, drifts, placing=False)
+            self._changes = changes(placing=False)
+        self.misplaced = checks.misplaced(comparison.free)
+        if self.misplaced:
+            self._changes = tuple(replace(change, side=None) for change in self._changes)
 
     def findings(self) -> Findings:
         """Return the verdict on stiffness, with all that supports and limits it."""
@@ -96,13 +116,22 @@ class Judgement:
         notes: tuple[Note, ...] = ()
         if answer.reason not in ("misfit", "weak shaking"):
             changes = with_intervals(yielding.marked(changes, self._spans), self._recorded)
+            sides = self.comparison.free.model.family.directions[0].sides
+            changes = with_edges(changes, self._ends, sides)
             notes = (
+                *verdict.on_design(self._designed),
                 *on_signs([s.storeys for s in self._spans if s.suspected]),
                 *self._notes(answer),
             )
         if in_g := [name for span in self._spans if span.in_g for name in span.storeys]:
             notes = (verdict.on_units(in_g), *notes)
-        notes = (*(verdict.on_flaw(flaw, self._record) for flaw in self._flaws), *notes)
+        notes = (*(verdict.on_position(*each) for each in self.misplaced), *notes)
+        if (
+            self._run.result.sizes.get("across_sensor")
+            and not self.comparison.free.model.family.spatial
+        ):
+            notes = (verdict.PLANE, *notes)
+        notes = (*(verdict.on_flaw(flaw, self._whole) for flaw in self._flaws), *notes)
         evidence, covers = self._evidence(), self.comparison.covers
         return Findings(*answer, changes, overall, fit, self._span[0], notes, evidence, covers)
 
@@ -133,7 +162,7 @@ class Judgement:
         if (
             fit.fits
             and doubtful
-            and (errors := checks.unchanged_does_better(self._record, comparison.free))
+            and (errors := checks.unchanged_does_better(self._whole, comparison.free))
         ):
             fit = replace(fit, fits=False, causes=(Cause("model", (), verdict.unchanged(*errors)),))
         if not fit.fits:
@@ -155,8 +184,11 @@ class Judgement:
         )
         if answer.verdict == "loss" and not self.placing:
             answer = answer._replace(details=(*answer.details, verdict.advice(True)))
-        # With a damper the moving windows follow it and the building together, and wander.
-        comparable = answer.reason is None and not comparison.free.model.family.dampers
+        # With a damper the moving windows follow it and the building together, and wander. So
+        # they do between sway and twist, and then cannot overrule a fit that follows both.
+        family = comparison.free.model.family
+        wander = family.dampers or (family.spatial and fit.error < checks.SLIGHT_ERROR)
+        comparable = answer.reason is None and not wander
         if comparable and (seen := checks.contradiction(self._moving, self._span, overall)):
             return verdict.contradicted(overall, *seen), fit
         return answer, fit
@@ -189,7 +221,9 @@ class Judgement:
     def _evidence(self) -> xr.Dataset:
         record, best = self._record, self.comparison.best
         spans = (record.time[0], self._span[0]), (self._span[1], record.time[-1])
-        transfer = transfer_functions(record, best.errors.first_mode, *spans)
+        transfer = transfer_functions(record, checks.rough_first_mode(best), *spans)
         free = evidence_dataset(record, self._moving, transfer)
-        shown = fit_dataset(record, best, self.comparison.states[0], self._recorded.peaks)
-        return xr.merge([free, shown, loop_dataset(self._loops)])
+        shown = fit_dataset(self._whole, best, self.comparison.states[0], self._recorded.peaks)
+        return xr.merge(
+            [free, shown, loop_dataset(self._loops)], join="outer", compat="no_conflicts"
+        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -10,12 +10,14 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.constants import g
 
-from shmkit.contracts import Array, Structure
+from shmkit.contracts import Array
 from shmkit_assessors.coverage import STRONG
 from shmkit_assessors.refit.drifts import Integrated, inertial_shapes
+from shmkit_assessors.refit.stack import Stack
 from shmkit_fitting.signals import high_pass
 
 _TOP = 5.0  # first modes: the third harmonic squares a loop, and the model errs in higher modes
+_ALIKE = 1e-9  # sensors whose readings of the modes differ by less are one
 _SPREAD = 0.5  # periods of the corner, over which integrating spreads a gap
 
 
@@ -47,24 +49,22 @@ class Loop(NamedTuple):
     height: float | None = None
 
 
-def storey_loops(integrated: Integrated, state: Array, structure: Structure) -> list[Loop]:
+def storey_loops(integrated: Integrated, state: Array, stack: Stack, height: Any) -> list[Loop]:
     """Return the loops from the ground up, for the fitted structure at θ = `state`.
 
     A sensor with a gap in the strong shaking is left out, which joins the spans beside it.
+    `height` is the storeys' in m, one for all or one for each, if it is known.
     """
     estimate = integrated.estimate
     model, family, signals = estimate.model, estimate.model.family, estimate.model.signals
-    inputs, floors = len(signals.inputs), _floors(structure)
+    inputs, places = len(signals.inputs), integrated.places
     strong = estimate.sway > STRONG**2 * estimate.sway.max()
-    sensors = {
-        floors.index(sensor.place): index
-        for index, sensor in enumerate(signals.sensors)
-        if sensor.place in floors and signals.present[strong, inputs + index].all()
-    }
-    if not sensors:
+    on = np.array([stack.level(each) for each in signals.sensors])
+    on *= signals.present[strong, inputs:].all(axis=0) & (stack.drifts is not None)
+    levels = np.unique(on[model.along[0] & (on > 0)]).tolist()
+    if not levels:
         return []
-    levels = sorted(sensors)
-    used = [sensors[level] for level in levels]
+    used = np.flatnonzero(on)
 
     members = family.at(state[None])
     stiffness, damping, mass = (matrix[0] for matrix in members[:3])
@@ -72,19 +72,22 @@ def storey_loops(integrated: Integrated, state: Array, structure: Structure) -> 
     frequency, drive = integrated.spectra(integrated.values[:, :inputs])
     s, band = 2j * np.pi * frequency, 1 / (1 + (frequency / _TOP / integrated.first_mode) ** 4)
     drive *= band * high_pass(frequency, integrated.corner)
-    loads = drive @ np.vstack([*[-mass @ family.influence] * signals.grounded, model.pushed])
-    motion = band * np.fft.rfft(integrated.moved[:, used], 2 * len(frequency) - 2, axis=0)
-    motion = motion @ (bent @ np.linalg.pinv(model.places[used] @ bent)).T
+    loads = drive @ np.vstack([-integrated.rigid.T[: signals.grounds] @ mass, model.sites.pushed])
+    sensed = band * np.fft.rfft(integrated.moved[:, used], 2 * len(frequency) - 2, axis=0)
+    turned = integrated.unmeasured * np.abs(bent).max() * 1e3
+    amounts = sensed @ np.linalg.pinv(places[used] @ np.hstack([bent, turned]), _ALIKE).T
+    motion = amounts[:, : bent.shape[1]] @ bent.T
+    loads -= s**2 * amounts[:, bent.shape[1] :] @ turned.T @ mass
     for own in range(len(mass) - family.dampers, len(mass)):
         # A damper follows from its floor.
         row = stiffness[own] + s * damping[own] + s**2 * mass[own]
         motion[:, own] = (loads[:, own] - (row * motion).sum(axis=1)) / row[:, own]
     forces = loads - s**2 * motion @ mass
 
-    spans = np.diff(model.places[used], axis=0, prepend=0)
-    edges = list(pairwise([0, *(level + 1 for level in levels)]))
+    floors = [places[model.along[0] & (on == level)].mean(axis=0) for level in levels]
+    spans, edges = np.diff(floors, axis=0, prepend=0), list(pairwise([0, *levels]))
     # The shear is the work of the forces as all that lies above is moved by one unit.
-    shifts = _shifts(structure, len(floors)) @ np.linalg.pinv(family.basis).T
+    shifts = stack.shifts() @ np.linalg.pinv(family.basis).T
     shifts = np.array([shifts[low:high].mean(axis=0) for low, high in edges])
     weight = g * family.influence @ mass @ family.influence
     drift = integrated.history(motion @ spans.T)
@@ -93,13 +96,14 @@ def storey_loops(integrated: Integrated, state: Array, structure: Structure) -> 
     )
     shear = integrated.history(forces @ shifts.T) / weight
 
-    unknown = _unknown(integrated, [*range(inputs), *(inputs + index for index in used)])
+    unknown = _unknown(integrated, [*range(inputs), *(inputs + used).tolist()])
     # Where the sensors are missing, only the input tells how strong the shaking was.
-    strengths = np.sqrt(estimate.sway), np.abs(signals.values[:, 0])
+    driving = signals.along(family.directions[0].name).values[:, 0]
+    strengths = np.sqrt(estimate.sway), np.abs(driving)
     unseen = max(float(each[unknown].max(initial=0) / each.max()) for each in strengths)
     drift[unknown] = elastic[unknown] = shear[unknown] = np.nan
-    names = [tuple(f"storey_{n + 1}" for n in range(*edge)) for edge in edges]
-    given = np.broadcast_to(getattr(structure, "height", None) or 0.0, len(floors))
+    names = [tuple(stack.names[slice(*edge)]) for edge in edges]
+    given = np.broadcast_to(height or 0.0, len(stack.names))
     heights = [float(given[slice(*edge)].min()) or None for edge in edges]
     fields = names, drift.T, elastic.T, shear.T, [unseen] * len(names), heights
     return [Loop(*each) for each in zip(*fields, strict=True)]
@@ -122,23 +126,6 @@ def loop_dataset(loops: Sequence[Loop]) -> xr.Dataset:
         for name, (units, long_name) in parts.items()
     }
     return xr.Dataset(variables, {"loop": [", ".join(loop.storeys) for loop in loops]})
-
-
-def _floors(structure: Structure) -> list[str]:
-    """Return the floors, lowest first, or none unless the structure is a stack of storeys."""
-    count = sum(label.startswith("floor_") for label in structure.dofs)
-    floors = [f"floor_{n + 1}" for n in range(count)]
-    storeys = {label.replace("floor", "storey") for label in floors}
-    stacked = list(structure.dofs[:count]) == floors and storeys <= structure.drifts().keys()
-    return floors if stacked else []
-
-
-def _shifts(structure: Structure, storeys: int) -> Array:
-    """Return, for each storey, the displacement that deforms it by one unit and nothing else."""
-    drifts = structure.drifts()
-    order = [f"storey_{n + 1}" for n in range(storeys)]
-    rows = [drifts[name] for name in (*order, *(name for name in drifts if name not in order))]
-    return np.linalg.pinv(rows).T[:storeys]
 
 
 def _unknown(integrated: Integrated, channels: list[int]) -> NDArray[np.bool_]:

@@ -22,6 +22,12 @@ from shmkit_fitting.flaws import CLIPPING, Flaw
 
 _UNLIKE = 1.05  # two frequencies that a reader of the plot would not take for one
 
+PLANE = Note(
+    "plane model",
+    "No model in three dimensions follows the channels of both directions, so this one was fitted "
+    "alone, without twist. Check the other direction's channels, and the sensors' positions.",
+)
+
 
 def advice(users_model: bool) -> str:
     """Return what to do about a model that is the trouble."""
@@ -99,7 +105,7 @@ def decide(
         headline, more = phrases.found(lost, overall)
         more += phrases.also_possible(lost, [*possible, *unverified])
         return Answer("loss", None, headline, (*more, *details))
-    where = phrases.names(possible, "or")
+    where = phrases.names(possible, "or") + phrases.end_of(possible)
     if loss >= SURE:
         amount = f"{phrases.amount(overall)} overall, " if overall.change < 0 else ""
         spread = len(possible) > max(len(elements) / 2, 2) or not possible
@@ -111,9 +117,11 @@ def decide(
     if loss >= LIKELY:
         place = f", in {where}" * (0 < len(possible) <= len(elements) / 2 + 1)
         return possible_loss(f"from {onset:.1f} s on{place}", *details)
-    if overall.change < -UNLIKELY * overall.visible:
+    # Bearings that work move the first mode either way.
+    moved = 0 if any(each.role == "bearing" for each in elements) else overall.change
+    if moved < -UNLIKELY * overall.visible:
         return possible_loss(f"{phrases.amount(overall)} overall", *details)
-    if overall.change > overall.visible:
+    if moved > overall.visible:
         why = "the structure seems to have grown stiffer, which shaking does not do"
         text = (
             "A flaw of the record can look so, and hide a loss. So can a start in strong shaking."
@@ -205,6 +213,27 @@ def on_units(storeys: Sequence[str]) -> Note:
         "units under [record])."
     )
     return Note(UNITS, text)
+
+
+def on_design(elements: Sequence[str]) -> Iterator[Note]:
+    """Yield a note on the elements that yielded as they are meant to, if there are any."""
+    if elements:
+        text = (
+            f"The loops of {places(elements)} show yielding, which is by design there and no sign "
+            "of damage. It hides any yielding of the frame between the same sensors: check the "
+            "drifts, and the devices' capacity."
+        )
+        yield Note("yielding by design", text)
+
+
+def on_position(sensor: str, metres: float, end: str) -> Note:
+    """Return the note on a sensor that moves as if it stood so far towards an end of the plan."""
+    text = (
+        f"The position of {sensor!r} contradicts the signals: it moves as if it stood about "
+        f"{metres:.2g} m further {end}. The fit takes it to be there. No side is named, and the "
+        "drifts at the ends may be wrong, until the positions are put right (--position)."
+    )
+    return Note("position", text)
 
 
 def on_flaw(flaw: Flaw, record: Measurements) -> Note:

@@ -4,7 +4,7 @@ An elastic storey has no drift when it has no shear, whatever became of its stif
 yields is left with a set in the direction in which it was pushed.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -105,6 +105,21 @@ def judge(loops: Sequence[Loop], time: Array, *, assumed: bool = False) -> list[
                 judged = judged._replace(yielded=None, in_g=bool(in_g.yielded))
         found.append(judged)
     return found
+
+
+def excused(
+    spans: Sequence[Judged], by_design: Callable[[str], bool]
+) -> tuple[list[Judged], list[str]]:
+    """Return the spans without the yielding that is `by_design`, and the elements that showed it.
+
+    It hides whether anything else in their span yielded.
+    """
+    found, working = [], []
+    for span in spans:
+        meant = [name for name in span.storeys if by_design(name)]
+        working += meant * bool(span.yielded or span.suspected or span.in_g)
+        found.append(Judged(span.storeys, None) if meant and span.yielded is not False else span)
+    return found, working
 
 
 def marked(changes: Sequence[ElementChange], spans: Sequence[Judged]) -> tuple[ElementChange, ...]:
