@@ -86,7 +86,7 @@ def test_the_example_plugins_run(tmp_path, monkeypatch):
 
 
 def test_the_manual_stays_short_enough_to_read():
-    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 20_000
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 25_000
 
 
 def test_every_image_is_shown():

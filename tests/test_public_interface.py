@@ -35,7 +35,8 @@ NAMES = {
     "NoiseModelChecks PlacementChecks ScreeningChecks",
 }
 ARGUMENTS = {
-    "assess": "record storeys heights hazus start placement workers progress options",
+    "assess": "record storeys heights plan position isolated capacity yielding_dampers hazus start "
+    "placement workers progress options",
     "history": "case records saved order new_baseline drop compare_all workers progress options",
     "identify": "case record adaptation assessor start progress",
     "Monitor": "case dt adaptation start history verdicts",

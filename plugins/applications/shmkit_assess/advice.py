@@ -8,8 +8,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from scipy.constants import g
+
 from shmkit import wording
 from shmkit.contracts import ElementChange, OverallChange
+from shmkit_assess.isolation import Isolation
 from shmkit_assess.measures import Drift, Measures, measures
 from shmkit_assess.values import AssessmentData
 from shmkit_reports.phrases import drift_length, drift_ratio, storey_range
@@ -59,12 +62,55 @@ def sides_of(assessment: AssessmentData) -> list[Side]:
     ]
 
 
-def advise(sides: Sequence[Side]) -> Advice:
+def advise(sides: Sequence[Side], isolation: Isolation | None = None) -> Advice:
     """Return the advice that follows from each direction's findings."""
     signs = _ranked(sides)
     where, why, sure = _placed(signs, sides) if signs else _unplaced(sides)
     why += _suspicions(sides)
+    if isolation:
+        travel = next(on_bearings(isolation))
+        # The interval reaches the capacity, or has passed it.
+        if isolation.capacity and isolation.interval[1] >= isolation.capacity:
+            where, why = (
+                f"Look first at the bearings. Above them, {_lowered(where)}",
+                [travel, *why],
+            )
+        else:
+            why.append(travel)
     return Advice(where, " ".join(why), " ".join([*sure, *_caveats(sides), _LIMIT]))
+
+
+def on_bearings(isolation: Isolation) -> Iterator[str]:
+    """Yield sentences on the bearings, the first of them on their travel."""
+    if math.isnan(peak := isolation.peak_displacement):
+        yield "The record does not show how far the bearings travelled."
+    else:
+        assert isolation.histories is not None
+        least = "at least " * (isolation.histories.sizes["direction"] < 2)
+        text = f"The bearings travelled {least}{drift_length(peak)}"
+        text += f" ({drift_length(*isolation.interval)})"
+        if capacity := isolation.capacity:
+            text += f", {100 * peak / capacity:.0f} % of their capacity of {drift_length(capacity)}"
+        yield f"{text}."
+        yield "That is where the sensors are: a twist takes the corner bearings further."
+        if isolation.exceeded is False and not least:
+            yield "Bearings that travel within their capacity are working, and that is no damage."
+        elif not capacity:
+            yield "Travel is what they are for, and no damage within their capacity (--capacity)."
+        yield "A lasting offset does not show in accelerations: check it, and the gap all round."
+    if math.isfinite(isolation.ground_peak + isolation.slab_peak):
+        yield (
+            f"The ground beneath them reached {isolation.ground_peak / g:#.2g} g, and the slab "
+            f"above them {isolation.slab_peak / g:#.2g} g."
+        )
+
+
+def first_end(sides: Sequence[Side]) -> list[str]:
+    """Return the ends of the plan at which the loss gathers in the storeys to look at first."""
+    signs = _ranked(sides)
+    there = (sign.storey for sign in signs if sign.storey.element in signs[0].group)
+    ends = {storey.side for storey in there if storey.side}
+    return [end for end in ("north", "south", "east", "west") if end in ends]
 
 
 def first_place(sides: Sequence[Side]) -> range:
@@ -76,6 +122,12 @@ def first_place(sides: Sequence[Side]) -> range:
 
 def _ranked(sides: Sequence[Side]) -> list[_Sign]:
     signs = [sign for side in sides if side.summary.conclusive for sign in _signs(side)]
+    doubted = {sign.storey.element for sign in signs if sign.kind == "possibly lost"}
+    # A loss that may be in most storeys is one of the whole building, and points to none of them.
+    if len(doubted) > max(len(sides[0].measures.drifts) / 2, 3) and all(
+        s.kind == "possibly lost" for s in signs
+    ):
+        return []
     return sorted(signs, key=lambda sign: ([*_KINDS].index(sign.kind), -_size(sign.drift)))
 
 
@@ -98,12 +150,16 @@ def _suspicions(sides: Sequence[Side]) -> list[str]:
 
 
 def _said_of(side: Side, sentence: str) -> str:
-    return f"{_along(side)}, {sentence[:1].lower()}{sentence[1:]}"
+    return f"{_along(side)}, {_lowered(sentence)}"
+
+
+def _lowered(sentence: str) -> str:
+    return sentence[:1].lower() + sentence[1:]
 
 
 def _signs(side: Side) -> Iterator[_Sign]:
     storeys = {storey.element: storey for storey in side.summary.elements}
-    for drift in side.measures.drifts:
+    for drift in side.measures.edges:
         storey = storeys[drift.element]
         spans: dict[str, tuple[str, ...]] = {storey.state: storey.confused_with}
         if storey.yielded:
@@ -123,10 +179,11 @@ def _placed(signs: list[_Sign], sides: Sequence[Side]) -> tuple[str, list[str], 
     first = signs[0]
     rest = {name for sign in signs for name in sign.group} - {*first.group}
     then = [each.element for each in first.side.summary.elements if each.element in rest]
-    where = f"Look first at {storey_range(first.group)}"
+    where, ends = f"Look first at {storey_range(first.group)}", first_end(sides)
+    where += f", {'-'.join(ends)} {'corner' if len(ends) > 1 else 'end'}" * bool(ends)
     where += f", then at {storey_range(then)}." if then else "."
 
-    why = []
+    why: list[str] = []
     for side in (first.side, *(side for side in sides if side is not first.side)):
         here = [sign for sign in signs if sign.side is side and sign.storey.element in first.group]
         # Of a group's members, the first of each kind speaks for it.
@@ -135,8 +192,10 @@ def _placed(signs: list[_Sign], sides: Sequence[Side]) -> tuple[str, list[str], 
             kinds.pop("possibly lost", None)
         if shown := [kinds[kind] for kind in _KINDS if kind in kinds]:
             what = " and ".join(_happened(sign, first.group) for sign in shown)
-            subject = "it" if len(first.group) == 1 else "at least one of them"
-            why.append(f"{_along(side)} {subject} {what}.")
+            subject = "it" if why else wording.spoken(first.group[0])
+            subject = subject if len(first.group) == 1 else "at least one of them"
+            end = next((f", mostly at its {s.storey.side} end" for s in shown if s.storey.side), "")
+            why.append(f"{_along(side)} {subject} {what}{end}.")
     largest = _largest(sides)
     most = ", the most of any storey" * (largest is not None and largest[1] is first.drift)
     if math.isfinite(first.drift.peak):
@@ -170,7 +229,8 @@ def _happened(sign: _Sign, place: tuple[str, ...]) -> str:
         return "was softer from the start than it was said to be"
     verb = "lost" if sign.kind == "lost" and {*sign.group} <= {*place} else "may have lost"
     since = " since the first result" * bool(sign.side.summary.since)
-    if len({*sign.group, *place}) > 1 or not math.isfinite(sum(storey.interval)):
+    # No size is given where as large a gain is within its interval.
+    if len({*sign.group, *place}) > 1 or not storey.interval[1] < -storey.change:
         return f"{verb} stiffness{since}"
     return f"{verb} {_share(storey, since)}"
 
@@ -258,7 +318,7 @@ def _lost(side: Side) -> bool:
 def _largest(sides: Sequence[Side]) -> tuple[Side, Drift] | None:
     """Return the largest drift. A model too rough for a verdict is too rough to steer by."""
     told = [side for side in sides if side.summary.verdict != "cannot tell"]
-    drifts = [(side, drift) for side in told for drift in side.measures.drifts]
+    drifts = [(side, drift) for side in told for drift in side.measures.edges]
     return max((each for each in drifts if _size(each[1])), key=lambda e: _size(e[1]), default=None)
 
 
@@ -268,6 +328,7 @@ def _drifted(drift: Drift) -> str:
         interval = drift.ratio_interval and drift_ratio(*drift.ratio_interval)
     else:
         size, interval = drift_length(drift.peak), drift.interval and drift_length(*drift.interval)
+    size += f" at its {drift.end} end" * bool(drift.end)
     return f"{size} (95 % interval {interval})" if interval else size
 
 

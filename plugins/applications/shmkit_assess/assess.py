@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -14,9 +14,10 @@ from shmkit.errors import InputError, ShmkitWarning
 from shmkit.files import StrPath
 from shmkit.monitoring import findings_to_continue
 from shmkit.plugins import Choice
+from shmkit_assess import planning
 from shmkit_assess.assessment import Assessment
 from shmkit_assess.hazus import check_hazus, doubts_on_height
-from shmkit_assess.planning import DEFAULT_PLACEMENT, plan
+from shmkit_assess.planning import DEFAULT_PLACEMENT
 from shmkit_assess.running import Identification, run_jobs
 from shmkit_assess.values import Direction, Plan, PlannedDirection
 from shmkit_records.stations import same_station
@@ -31,6 +32,11 @@ def assess(
     storeys: int,
     *,
     heights: float | Sequence[float] | None = None,
+    plan: Sequence[float] | None = None,
+    position: Mapping[str, Sequence[float]] | None = None,
+    isolated: bool | None = None,
+    capacity: float | None = None,
+    yielding_dampers: Sequence[int] | None = None,
     hazus: tuple[str, str] | None = None,
     start: StrPath | Assessment | None = None,
     placement: Choice = DEFAULT_PLACEMENT,
@@ -50,6 +56,17 @@ def assess(
     heights : float or sequence of float, optional
         Of the storeys in m: one for all, one for the lowest and one for the rest, or one for each.
         They give the drift ratios.
+    plan : (float, float), optional
+        The plan's size in m, from west to east (x) and from south to north (y). In a building that
+        is turned, these are its own axes nearest to those.
+    position : mapping, optional
+        By channel, its x and y in m from the middle of the plan. Otherwise its label tells roughly.
+    isolated : bool, optional
+        Whether the building stands on bearings; by default, if a label says above or below them.
+    capacity : float, optional
+        The travel in m that the bearings are made for.
+    yielding_dampers : sequence of int, optional
+        The storeys with dampers that yield by design.
     hazus : tuple of str, optional
         A Hazus building type and code level, such as ``("C1M", "moderate")``. It needs `heights`.
     start : path or Assessment, optional
@@ -86,7 +103,9 @@ def assess(
     check_workers(workers)
     hazus = hazus_class(hazus, heights)
     earlier = start if start is None or isinstance(start, Assessment) else Assessment.load(start)
-    planned = plan(record, storeys, heights=heights, placement=placement, **options)
+    options |= {"heights": heights, "plan": plan, "position": position, "isolated": isolated}
+    options |= {"capacity": capacity, "yielding_dampers": yielding_dampers}
+    planned = planning.plan(record, storeys, placement=placement, **options)
     with progress_bar("Assessing", progress) as report:
         return carry_out(planned, hazus, earlier, workers, report)
 

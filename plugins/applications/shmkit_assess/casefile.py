@@ -57,7 +57,12 @@ _CHANNEL_KEYS = """\
 #   units = "g"    of the numbers after scale, if the file does not state them
 # A sensor's quantity is "acceleration" (absolute, the default), "relative-acceleration",
 # "velocity" or "displacement"; the last three are relative to the ground.
-# All channels must point along the same horizontal axis.
+"""
+_PLANE = "# All channels must point along the same horizontal axis.\n"
+_SPATIAL = """\
+# The verdict is of the direction of [ground] and [[sensors]]. [[base]] has the base's other
+# channels, and [[across]] the floors' along the other axis. A position is [x, y] in m, east and
+# north of the middle of the plan, or words such as "east end", "west" and "middle".
 """
 _RECORD_HINT = """\
 # [record]  # how to read the files, where they do not say
@@ -125,16 +130,22 @@ def starter_case(
     else:
         blocks = list(_channel_blocks(wired))
     model = template.format(storeys=storeys, doubt=doubt, height=_height(heights), **made_up)
-    return "\n".join([_HEADING, model, _record_block(options), _CHANNEL_KEYS, *blocks])
+    return "\n".join([_HEADING, model, _record_block(options), _CHANNEL_KEYS + _PLANE, *blocks])
 
 
 def planned_text(axis: Axis, structure: Mapping[str, Any], wired: Wiring) -> str:
     """Return the case file of one direction of a plan."""
     height = _height(structure.get("height"))
-    model = _BUILDING.format(storeys=structure["storeys"], doubt="", height=height)
+    further = (
+        f"\n{k} = {_toml(v)}"
+        for k, v in structure.items()
+        if k not in ("type", "storeys", "height")
+    )
+    model = _BUILDING.format(storeys=structure["storeys"], doubt="".join(further), height=height)
+    keys = _CHANNEL_KEYS + (_SPATIAL if wired.across else _PLANE)
     heading = _PLANNED.format(name=_toml(axis.name))
     blocks = _channel_blocks(wired)
-    return "\n".join([heading, model, _record_block(wired.record), _CHANNEL_KEYS, *blocks])
+    return "\n".join([heading, model, _record_block(wired.record), keys, *blocks])
 
 
 def _height(heights: Sequence[float] | None) -> str:
@@ -155,8 +166,12 @@ def _record_block(options: Mapping[str, Any]) -> str:
 def _channel_blocks(wired: Wiring) -> Iterator[str]:
     has_units = "units" in wired.record
     yield f"[ground]\n{_keys(wired.ground)}{_units(wired.ground, has_units)}"
-    for sensor in wired.sensors:
-        yield f"[[sensors]]\n{_keys(sensor)}{_units(sensor, has_units)}"
+    for name, wires in {
+        "base": wired.base,
+        "sensors": wired.sensors,
+        "across": wired.across,
+    }.items():
+        yield from (f"[[{name}]]\n{_keys(each)}{_units(each, has_units)}" for each in wires)
     if wired.unused:
         reasons = (each.left_out or "it is along the other axis" for each in wired.unused)
         yield "".join(

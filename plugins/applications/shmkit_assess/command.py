@@ -74,6 +74,13 @@ def assess(
     leave_out: placing.LeftOut = None,
     numbering: placing.Numbering = None,
     no_floor: placing.NoFloors = None,
+    plan: placing.PlanSize = None,
+    position: placing.Positions = None,
+    isolated: placing.Isolated = None,
+    yielding_dampers: placing.YieldingDampers = None,
+    capacity: Annotated[
+        float | None, typer.Option(metavar="M", help="The travel that the bearings are made for.")
+    ] = None,
     placement: placing.PlacementName = "labels",
     units: Units = None,
     dt: Step = None,
@@ -83,9 +90,9 @@ def assess(
     ] = None,
 ) -> None:
     """Assess a building from a station's archive, in both directions and without a case."""
+    from shmkit_assess import planning
     from shmkit_assess.assess import carry_out, hazus_class
     from shmkit_assess.assessment import Assessment
-    from shmkit_assess.planning import plan
     from shmkit_assess.summary import assumed, assumed_data, found
     from shmkit_workers.progress import progress_bar
 
@@ -97,9 +104,8 @@ def assess(
     screening = hazus_class(hazus and (hazus, code_level), heights)
     earlier = Assessment.load(start) if start else None
     options = placing.keywords(context.params)
-    planned = plan(
-        files, storeys, heights=placing.heights_of(heights), placement=placement, **options
-    )
+    options |= {"heights": placing.heights_of(heights), "capacity": capacity}
+    planned = planning.plan(files, storeys, placement=placement, **options)
     if not as_json:
         say(assumed(planned))
         warnings.simplefilter("ignore", FindingsWarning)  # the summary says it

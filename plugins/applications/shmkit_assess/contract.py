@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 from shmkit.contracts import Array, Plugin
 from shmkit_records.contract import Trace
@@ -48,6 +48,13 @@ class Placed:
         Whether nothing but its position among the channels speaks for its floor.
     floor_given, sign_given : bool
         Whether the user has said so, which no check overrules.
+    position : tuple of float, or None
+        x to the east and y to the north, in m from the middle of the plan.
+    words : str
+        What the label says of that, as a case's ``position`` takes it, such as "east end".
+    use : {"rocking", "beneath"} or None
+        What a channel that is left out of the axes still serves for: it is a vertical one on the
+        base, or along its axis beneath the bearings.
     """
 
     name: str
@@ -60,6 +67,9 @@ class Placed:
     guessed: bool = False
     floor_given: bool = False
     sign_given: bool = False
+    position: tuple[float, float] | None = None
+    words: str = ""
+    use: Literal["rocking", "beneath"] | None = None
 
 
 @dataclass(frozen=True)
@@ -75,12 +85,15 @@ class Arrangement:
         Sentences for the user.
     step : float or None
         The time step in s to resample the record to, if its own is finer than the building needs.
+    isolated : bool
+        Whether the ground's channels are on a slab that stands on bearings.
     """
 
     storeys: int
     channels: tuple[Placed, ...]
     assumptions: tuple[str, ...] = ()
     step: float | None = None
+    isolated: bool = False
 
     @property
     def axes(self) -> list[Axis]:

@@ -9,20 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from shmkit.contracts import Array, ElementChange, Fault, Measurements
+from shmkit.contracts import Array, ElementChange, Fault, Measurements, WithKeywords
 from shmkit.errors import InputError
 from shmkit.results import plain
 from shmkit_assess.hazus import Screening, check_hazus, screening
-from shmkit_fitting.signals import high_pass, stretches
+from shmkit_assess.integration import displacement
+from shmkit_fitting.signals import stretches
 from shmkit_reports.summary import Summary, summarize
 
 __all__ = ["Drift", "Floor", "Measures", "Roof", "Torsion", "measures"]
 
 _CORNER = 0.25  # of the first mode, which passes whole; slower motion is lost in the sensors' drift
-_SETTLING = 4  # periods of the corner, after which the high-pass has forgotten a record's end
 
 
-class Drift(NamedTuple):
+class _Drift(NamedTuple):
+    element: str
+    peak: float
+    interval: tuple[float, float] | None
+    ratio: float
+    ratio_interval: tuple[float, float] | None
+
+
+class Drift(WithKeywords, _Drift):
     """A storey's peak drift.
 
     Attributes
@@ -34,13 +42,11 @@ class Drift(NamedTuple):
         Its 95 % interval, if the assessor gives one.
     ratio, ratio_interval
         The same over the storey's height; NaN and None without the heights.
+    end : str or None
+        The end of the plan at which it is; None for the middle.
     """
 
-    element: str
-    peak: float
-    interval: tuple[float, float] | None
-    ratio: float
-    ratio_interval: tuple[float, float] | None
+    end: str | None = None
 
 
 class Torsion(NamedTuple):
@@ -113,16 +119,19 @@ class Measures:
     roof : Roof
     hazus : Screening or None
         None without a Hazus class, or if the roof's drift ratio or the record's units are unknown.
+    edges : tuple of Drift
+        For each storey, its drift at the end of the plan where that is largest, or else as above.
     """
 
     drifts: tuple[Drift, ...]
     floors: tuple[Floor, ...]
     roof: Roof
     hazus: Screening | None
+    edges: tuple[Drift, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Return data that `json.dumps` takes; an unknown number is None."""
-        return dict(plain(self))
+        return {key: plain(value) for key, value in vars(self).items() if key != "edges"}
 
 
 def measures(
@@ -142,13 +151,16 @@ def measures(
         A Hazus building type and code level, such as ``("C1M", "moderate")``.
     """
     summary = summarize(result)
-    storeys = [each for each in summary.elements if each.element.startswith("storey_")]
+    storeys = [each for each in summary.elements if each.role == "storey"]
     heights = [math.nan] * len(storeys) if heights is None else heights
     if len(heights) != len(storeys) or any(height <= 0 for height in heights):
         raise InputError(f"heights needs a positive value for each of the {len(storeys)} storeys")
-    drifts = tuple(
-        _drift(storey, height, trusted=summary.trusted)
-        for storey, height in zip(storeys, heights, strict=True)
+    drifts, edges = (
+        tuple(
+            _drift(storey, height, trusted=summary.trusted, edge=edge and bool(storey.edge))
+            for storey, height in zip(storeys, heights, strict=True)
+        )
+        for edge in (False, True)
     )
     record = _Accelerations(result, summary)
     # The storeys do not all peak at once, so their sum bounds the roof's peak.
@@ -161,14 +173,21 @@ def measures(
     hazus = check_hazus(*hazus) if hazus else None
     known = math.isfinite(roof.ratio) and not result.attrs.get("units_assumed")
     screened = screening(*hazus, roof.ratio) if hazus and known else None
-    return Measures(drifts, tuple(map(record.floor, sorted(record.floors))), roof, screened)
+    return Measures(drifts, tuple(map(record.floor, sorted(record.floors))), roof, screened, edges)
 
 
-def _drift(storey: ElementChange, height: float, *, trusted: bool) -> Drift:
-    peak, ends = (storey.peak_drift, storey.drift_interval) if trusted else (math.nan, None)
+def _drift(storey: ElementChange, height: float, *, trusted: bool, edge: bool) -> Drift:
+    peak, ends = (
+        (storey.edge_drift, storey.edge_interval)
+        if edge
+        else (storey.peak_drift, storey.drift_interval)
+    )
+    peak, ends = (peak, ends) if trusted else (math.nan, None)
     ends = ends if ends and math.isfinite(sum(ends)) else None
     ratios = (ends[0] / height, ends[1] / height) if ends and math.isfinite(height) else None
-    return Drift(storey.element, peak, ends, peak / height, ratios)
+    return Drift(
+        storey.element, peak, ends, peak / height, ratios, end=storey.edge if edge else None
+    )
 
 
 class _Accelerations:
@@ -176,6 +195,7 @@ class _Accelerations:
 
     def __init__(self, result: xr.Dataset, summary: Summary) -> None:
         record, fault = Measurements.from_result(result), result["fault"].values
+        record = record.only(record.inputs, record.sensors[: result.sizes["sensor"]])
         self._time, self._dt, self._summary = record.time, result.attrs["dt"], summary
         self._names = [signal.name for signal in (*record.inputs, *record.sensors)]
         # What the filter finds inconsistent is often its model's error, in the strongest shaking.
@@ -186,7 +206,8 @@ class _Accelerations:
         self.floors: dict[int, list[int]] = {}
         for column, signal in enumerate((*record.inputs, *record.sensors)):
             floor, read = (signal.place or "0").removeprefix("floor_"), self._read[:, column]
-            if signal.quantity == "acceleration" and floor.isdecimal() and read.any():
+            along = signal.direction == record.inputs[0].direction
+            if along and signal.quantity == "acceleration" and floor.isdecimal() and read.any():
                 self.floors.setdefault(int(floor), []).append(column)
                 values = record.values[read, column]
                 self._values[:, column] = np.interp(self._time, self._time[read], values)
@@ -198,7 +219,11 @@ class _Accelerations:
     def floor(self, number: int) -> Floor:
         columns = self.floors[number]
         peaks = np.abs(self._values[:, columns]).max(axis=0)
-        twists = [twist for pair in combinations(columns, 2) if (twist := self._torsion(pair))]
+        twists = [
+            twist
+            for pair in combinations(columns if number else [], 2)
+            if (twist := self._torsion(pair))
+        ]
         return Floor(
             number,
             float(peaks.max()),
@@ -231,15 +256,7 @@ class _Accelerations:
         long_enough = (rows.stop - rows.start) * self._dt * self._corner > 1
         if not (columns and ground and self._summary.trusted and long_enough):
             return np.empty(0), np.empty((0, len(columns)))
-        relative = self._values[rows, columns] - self._values[rows, ground]
-        return self._time[rows], _displacement(relative, self._dt, self._corner)
-
-
-def _displacement(acceleration: Array, dt: float, corner: float) -> Array:
-    """Integrate each column twice, above `corner` Hz."""
-    count = len(acceleration)
-    size = count + round(_SETTLING / corner / dt)
-    frequency = np.fft.rfftfreq(size, dt)[:, None]
-    gain = -high_pass(frequency, corner) / (2 * np.pi * np.maximum(frequency, 1e-9)) ** 2
-    spectrum = np.fft.rfft(acceleration - acceleration.mean(axis=0), size, axis=0)
-    return np.fft.irfft(gain * spectrum, size, axis=0)[:count]
+        relative = self._values[rows, columns] - self._values[rows, ground].mean(
+            axis=1, keepdims=True
+        )
+        return self._time[rows], displacement(relative, self._dt, self._corner)

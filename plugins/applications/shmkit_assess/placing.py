@@ -51,6 +51,30 @@ NoFloors = Annotated[
     list[int] | None,
     typer.Option("--no-floor", metavar="N", help="No floor bears this number, such as 13."),
 ]
+PlanSize = Annotated[
+    str | None,
+    typer.Option("--plan", metavar="X,Y", help="The plan's size in m: west–east, south–north."),
+]
+Positions = Annotated[
+    _Several,
+    typer.Option(
+        "--position",
+        metavar="NAME=X,Y",
+        help="Where a channel is, in m east and north of the plan's middle. May be repeated.",
+    ),
+]
+Isolated = Annotated[
+    bool | None,
+    typer.Option(
+        "--isolated/--not-isolated", help="Whether it stands on bearings; by default as labelled."
+    ),
+]
+YieldingDampers = Annotated[
+    str | None,
+    typer.Option(
+        "--yielding-dampers", metavar="N[,N...]", help="The storeys whose dampers yield by design."
+    ),
+]
 PlacementName = Annotated[
     str, typer.Option("--placement", metavar="NAME", help="The plugin that places the channels.")
 ]
@@ -60,17 +84,30 @@ def keywords(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of `shmkit.assess` that a command's options on reading and placing give."""
     options = {name: _pairs(f"--{name}", given[name]) for name in ("floor", "direction", "sign")}
     lists = {name: list(given[name] or ()) for name in ("ground", "leave_out", "no_floor")}
-    placed = options | lists | {"numbering": (given["numbering"] or "").lower()}
+    placed: dict[str, Any] = options | lists | {"numbering": (given["numbering"] or "").lower()}
+    positions = _pairs("--position", given.get("position")).items()
+    placed["position"] = {name: _numbers("--position", str(at), "12,-6") for name, at in positions}
+    placed["plan"] = _numbers("--plan", given.get("plan"), "40,20")
+    placed["yielding_dampers"] = _numbers(
+        "--yielding-dampers", given.get("yielding_dampers"), "1,2"
+    )
+    isolated = {} if given.get("isolated") is None else {"isolated": given["isolated"]}
     reading = record_options(given["units"], given["dt"], given["settings"])
-    return reading | {key: value for key, value in placed.items() if value}
+    return reading | isolated | {key: value for key, value in placed.items() if value}
 
 
 def heights_of(text: str | None) -> list[float] | None:
     """Return the numbers of ``--heights``."""
+    return _numbers("--heights", text, "4.5,3.6", " in m")
+
+
+def _numbers(option: str, text: str | None, example: str, units: str = "") -> list[float] | None:
     try:
         return None if text is None else [float(each) for each in text.split(",")]
     except ValueError:
-        raise InputError(f"--heights takes numbers in m, as in 4.5,3.6, but got {text!r}") from None
+        raise InputError(
+            f"{option} takes numbers{units}, as in {example}, but got {text!r}"
+        ) from None
 
 
 def _pairs(option: str, texts: _Several) -> dict[str, int | str]:

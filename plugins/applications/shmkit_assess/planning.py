@@ -1,20 +1,27 @@
 """From a record's files to a case and a record for each horizontal direction."""
 
 import math
+import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from shmkit import Case, limits, wording
-from shmkit.errors import InputError
+from shmkit.contracts import Array
+from shmkit.errors import InputError, ShmkitWarning
 from shmkit.plugins import Choice, select, validate
+from shmkit_assess import layout
 from shmkit_assess.casefile import planned_text
 from shmkit_assess.contract import Arrangement, Axis, Placed, Placement, Recorded
+from shmkit_assess.isolation import isolation_of
 from shmkit_assess.sources import channels_of
 from shmkit_assess.values import ChannelUse, Plan, PlannedDirection
 from shmkit_assess.wiring import Wiring, weights_of, wiring
@@ -26,6 +33,7 @@ from shmkit_records.reading import as_record, combined, read_options
 DEFAULT_PLACEMENT = "labels"
 
 _TALLEST = 30.0  # m; no storey is higher, so such a number is the building's or in other units
+_FURTHEST = 3.0  # m; likewise for a bearing's travel
 
 
 def plan(
@@ -33,6 +41,9 @@ def plan(
     storeys: int,
     *,
     heights: float | Sequence[float] | None = None,
+    plan: Sequence[float] | None = None,
+    capacity: float | None = None,
+    yielding_dampers: Sequence[int] | None = None,
     placement: Choice = DEFAULT_PLACEMENT,
     **options: Any,
 ) -> Plan:
@@ -49,7 +60,9 @@ def plan(
     if isinstance(storeys, bool) or not isinstance(storeys, Integral) or storeys < 1:
         raise InputError(f"storeys should be a whole number from 1, but is {storeys!r:.80}")
     limits.check_limit(storeys := int(storeys), limits.DOFS, "storeys")
-    heights = each_storeys(heights, storeys)
+    heights, size = each_storeys(heights, storeys), layout.checked_size(plan)
+    if capacity is not None and not (isinstance(capacity, Real) and 0 < capacity <= _FURTHEST):
+        raise InputError(f"capacity should be the bearings' travel in m, but is {capacity!r:.80}")
     placer, reading = split_options(placement, options, heights)
     found, name = channels_of(record, reading)
     with naming(name):
@@ -59,18 +72,47 @@ def plan(
         if arrangement.step and "resample" not in reading:
             reading["resample"] = arrangement.step
             arrangement = arrangement.changed((), _resampled(arrangement, found))
-        structure = {"type": "building", "storeys": storeys}
-        structure |= {"height": list(heights)} if heights else {}
-        wirings = {axis: wiring(arrangement, axis, found, reading) for axis in arrangement.axes}
-        directions = tuple(_direction(*each, structure, found) for each in wirings.items())
+        ways, steps = layout.ways(arrangement), layout.setbacks(arrangement, size)
+        arrangement = arrangement.changed((), *layout.doubts_on_positions(arrangement, size, steps))
+        covering = partial(_covering, found=found, reading=reading)
+        if ways and (marked := [each for each in arrangement.channels if each.use == "rocking"]):
+            arrangement = layout.sound_verticals(arrangement, covering(arrangement, marked)[0])
+        isolation = None
+        if arrangement.isolated:
+            marked = [each for each in arrangement.channels if each.use == "beneath"]
+            isolation, said = isolation_of(arrangement, *covering(arrangement, marked), capacity)
+            arrangement = arrangement.changed((), *said)
+        elif capacity:
+            raise InputError("--capacity is that of a building's bearings: give --isolated too")
+        known: dict[str, Any] = {"type": "building", "storeys": storeys, "height": heights}
+        known |= {"plan": size, "setbacks": steps} if ways else {}
+        known["isolated"] = arrangement.isolated
+        known["yielding_dampers"] = (
+            yielding_dampers is not None and np.ravel(yielding_dampers).tolist()
+        )
+        structure = {key: value for key, value in known.items() if value}
+        directions = tuple(
+            _direction(
+                axis, partial(wiring, arrangement, axis, found, reading), ways, structure, found
+            )
+            for axis in arrangement.axes
+        )
     traces = {each.trace.name: each.trace for each in found}
-    channels = tuple(_use(each, traces[each.name].azimuth) for each in arrangement.channels)
+    channels = tuple(
+        _use(each, traces[each.name].azimuth, bool(ways)) for each in arrangement.channels
+    )
     stations = Counter(traces[each.name].station for each in channels if each.direction)
     station = stations.most_common(1)[0][0] or ""
     date, dated, clock = str(directions[0].record.attrs.get("start_time", "")).partition("T")
     title = (station or name) + f", {date} {clock[:5]} UTC" * bool(dated)
-    assumptions = (*arrangement.assumptions, *_said(directions, channels), _on_heights(heights))
-    return Plan(directions, storeys, heights, assumptions, channels, None, title, station)
+    assumptions = (
+        *arrangement.assumptions,
+        *_said(directions, channels, structure),
+        _on_heights(heights),
+    )
+    return Plan(
+        directions, storeys, heights, assumptions, channels, None, title, station, isolation
+    )
 
 
 def split_options(
@@ -103,8 +145,11 @@ def recorded(found: Sequence[Found], reading: Mapping[str, Any]) -> list[Recorde
     return channels
 
 
-def _use(channel: Placed, azimuth: float | None) -> ChannelUse:
+def _use(channel: Placed, azimuth: float | None, spatial: bool) -> ChannelUse:
     use = ChannelUse(channel.name, channel.label, left_out=channel.left_out, azimuth=azimuth)
+    use = replace(use, position=channel.position or channel.words or None)
+    if channel.use == "beneath" or (channel.use and spatial):
+        return replace(use, left_out=None, use=channel.use, sign=channel.sign)
     if channel.left_out or channel.axis is None:
         return use
     return replace(use, floor=channel.floor, direction=channel.axis.name, sign=channel.sign)
@@ -132,7 +177,16 @@ def checked(
     placer: Placement, arrangement: Arrangement, found: list[Found], reading: Mapping[str, Any]
 ) -> Arrangement:
     """Return the arrangement after the placement has held it against the accelerations."""
-    weights = {c.name: weights_of(c) for axis in arrangement.axes for c in arrangement.along(axis)}
+    signals, time = _accelerations(arrangement, (), found, reading)
+    return placer.check(arrangement, signals, float(np.diff(time).mean()))
+
+
+def _accelerations(
+    arrangement: Arrangement, more: Sequence[Placed], found: list[Found], reading: Mapping[str, Any]
+) -> tuple[dict[str, Array], Array]:
+    """Return the channels in use and some `more`, along their axes and in m/s², and their times."""
+    used = [each for axis in arrangement.axes for each in arrangement.along(axis)]
+    weights = {each.name: weights_of(each) for each in (*used, *more)}
     columns = [name for parts in weights.values() for name in parts]
     # A band could remove the slow motion on which the signs are judged.
     record = as_record(found, read_options({**reading, "columns": columns, "band": None}))
@@ -144,20 +198,41 @@ def checked(
     }
     if record.sizes["time"] < 2:
         raise InputError("the channels have fewer than 2 samples in common")
-    return placer.check(arrangement, signals, float(np.diff(record["time"]).mean()))
+    return signals, record["time"].to_numpy()
+
+
+def _covering(
+    arrangement: Arrangement, more: Sequence[Placed], found: list[Found], reading: Mapping[str, Any]
+) -> tuple[dict[str, Array], Array]:
+    """As `_accelerations`, but without the `more` if they would cut the record short."""
+    with warnings.catch_warnings(action="ignore", category=ShmkitWarning):
+        alone = _accelerations(arrangement, (), found, reading)
+        with suppress(InputError):
+            both = _accelerations(arrangement, more, found, reading)
+            return both if len(both[1]) >= 0.98 * len(alone[1]) else alone
+    return alone
 
 
 def _direction(
-    axis: Axis, wired: Wiring, structure: dict[str, Any], found: list[Found]
+    axis: Axis,
+    wire: Callable[[Mapping[Axis, str]], Wiring],
+    ways: Mapping[Axis, str],
+    structure: dict[str, Any],
+    found: list[Found],
 ) -> PlannedDirection:
+    wired = wire(ways)
     case = Case.load({"structure": structure, **wired.sections()})
-    settings = read_options({**wired.record, "columns": [each.column for each in case.channels]})
+    text, plane = planned_text(axis, structure, wired), _record(wire({}), found) if ways else None
+    return PlannedDirection(axis.name, axis.azimuth, case, _record(wired, found), text, plane)
+
+
+def _record(wired: Wiring, found: list[Found]) -> xr.Dataset:
+    wires = (wired.ground, *wired.base, *wired.sensors, *wired.across)
+    settings = read_options({**wired.record, "columns": [each.keys["column"] for each in wires]})
     # The user's own sums are among the channels already.
     known = {each.trace.name for each in found}
     sums = {name: parts for name, parts in settings.combine.items() if name not in known}
-    record = as_record(combined(found, settings.model_copy(update={"combine": sums})), settings)
-    text = planned_text(axis, structure, wired)
-    return PlannedDirection(axis.name, axis.azimuth, case, record, text)
+    return as_record(combined(found, settings.model_copy(update={"combine": sums})), settings)
 
 
 def _resampled(arrangement: Arrangement, found: Sequence[Found]) -> str:
@@ -181,10 +256,34 @@ def _on_heights(heights: tuple[float, ...] | None) -> str:
     return f"From the lowest, the storeys' heights are {wording.listed(parts, most=len(parts))}."
 
 
-def _said(directions: Sequence[PlannedDirection], channels: Sequence[ChannelUse]) -> list[str]:
-    said = []
+def _on_plan(channels: Sequence[ChannelUse], structure: Mapping[str, Any]) -> Iterator[str]:
+    yield "Both directions are fitted together, with floors that are rigid and may twist."
+    vague = [each for each in channels if each.floor and not isinstance(each.position, tuple)]
+    if vague and any(each.position for each in channels if each.floor):
+        yield (
+            "Where no position is given, the labels tell roughly where in the plan a sensor is. "
+            "The drifts at the ends rest on that (--plan, --position)."
+        )
+    elif vague:
+        yield "Nothing tells where in the plan the sensors are, so no end is named (--position)."
+    for step in structure.get("setbacks", ()):
+        ends = (f"from {a} = {step[a][0]:g} to {step[a][1]:g} m" for a in "xy" if a in step)
+        yield (
+            f"By its sensors at the ends, floor {step['floor']} is set back, and reaches "
+            f"{' and '.join(ends)} (--position)."
+        )
+
+
+def _said(
+    directions: Sequence[PlannedDirection],
+    channels: Sequence[ChannelUse],
+    structure: Mapping[str, Any],
+) -> list[str]:
+    said: list[str] = []
     places = Counter((each.direction, each.floor) for each in channels if each.direction)
-    if max(places.values()) > 1:
+    if len(directions) > 1:
+        said += _on_plan(channels, structure)
+    elif max(places.values()) > 1:
         said.append("Sensors on one floor and along one axis are averaged (--leave-out).")
     variables = [variable for each in directions for variable in each.record.values()]
     if any(each.attrs["units_from"] == "nowhere" for each in variables):

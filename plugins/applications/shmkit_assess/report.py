@@ -2,36 +2,41 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from scipy.constants import g
 
 from shmkit.contracts import Measurements
 from shmkit.files import StrPath
-from shmkit_assess.advice import Side, advise, first_place, sides_of
+from shmkit_assess.advice import Side, advise, first_end, first_place, on_bearings, sides_of
+from shmkit_assess.drawings import bearings_figure, plan_drawing
 from shmkit_assess.hazus import DAMAGE_STATES
 from shmkit_assess.measures import Drift
-from shmkit_assess.values import AssessmentData, ChannelUse, level_name
+from shmkit_assess.values import USES, AssessmentData, ChannelUse
 from shmkit_reports import phrases
 from shmkit_reports.phrases import storey_range
+from shmkit_reports.pictures import Image
 from shmkit_reports.report import parts, templates, write_page
 
 
 def write_report(assessment: AssessmentData, path: StrPath) -> None:
     """Write the page, whole or not at all."""
-    sides = sides_of(assessment)
+    sides, isolation = sides_of(assessment), assessment.isolation
     environment = templates("shmkit_assess")
     environment.filters |= {"mm": phrases.drift_length, "ratio": phrases.drift_ratio, "g": _in_g}
     environment.filters["chance"] = phrases.chance
     drawn = [side.measures for side in sides if side.summary.conclusive]
-    ends = [end for each in drawn for drift in each.drifts for end in _ends(drift)]
+    ends = [end for each in drawn for drift in each.edges for end in _ends(drift)]
     reach = max((end for end in ends if end > 0), default=1)
     used = [channel for channel in assessment.channels if channel.direction]
     directions = []
     for number, (side, direction) in enumerate(zip(sides, assessment.directions, strict=True), 1):
         shared = parts(direction.result)
         shared.update(suffix=f"-{number}", topic=f": {side.name}")
-        places = [sensor.place for sensor in Measurements.from_result(direction.result).sensors]
+        places = [
+            sensor.place for sensor in Measurements.from_result(direction.result).along().sensors
+        ]
         directions.append(
             {
                 **side._asdict(),
@@ -48,13 +53,18 @@ def write_report(assessment: AssessmentData, path: StrPath) -> None:
         path,
         title=assessment.title,
         assessment=assessment,
-        advice=advise(sides),
+        advice=advise(sides, isolation),
+        plan=plan_drawing(assessment, first_place(sides), first_end(sides)),
+        bearings=isolation and list(on_bearings(isolation)),
+        bearings_figure=isolation
+        and isolation.histories is not None
+        and Image(partial(bearings_figure, isolation), True),
+        uses=USES,
         directions=directions,
         floors=sorted({floor.floor for side in sides for floor in side.measures.floors})[::-1],
         labels={channel.name: channel.label or channel.name for channel in used},
         landmarks=_landmarks(first_place(sides), used),
         gathered=_gathered(sides),
-        level_name=level_name,
         damage_states=DAMAGE_STATES,
         attributes=assessment.directions[0].result.attrs,
     )
@@ -77,7 +87,7 @@ def _gathered(sides: Sequence[Side]) -> tuple[Drift, float] | None:
     if not screened:
         return None
     governing = max(screened, key=lambda each: each.roof.ratio)
-    drift = max(governing.drifts, key=lambda each: each.ratio)
+    drift = max(governing.edges, key=lambda each: each.ratio)
     return drift, drift.ratio / governing.roof.ratio
 
 
@@ -91,13 +101,15 @@ def _ends(drift: Drift) -> tuple[float, ...]:
 def _storeys(side: Side, places: list[str | None], reach: float) -> Iterator[dict[str, Any]]:
     """Yield the elevation's rows, with the drifts' bars in per cent of `reach`."""
     elements = {element.element: element for element in side.summary.elements}
-    for drift in side.measures.drifts:
+    for drift, middle in zip(side.measures.edges, side.measures.drifts, strict=True):
         write = phrases.drift_ratio if math.isfinite(drift.ratio) else phrases.drift_length
         peak, *interval = _ends(drift)
         yield {
             "element": elements[drift.element],
             "sensors": places.count(drift.element.replace("storey", "floor")),
             "peak": write(peak),
+            "end": drift.end,
+            "middle": write(_ends(middle)[0]),
             "interval": interval and write(*interval).rpartition(" ")[0],
             "bar": [round(100 * end / reach, 1) for end in _ends(drift) if math.isfinite(peak)],
         }

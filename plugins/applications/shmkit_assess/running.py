@@ -13,6 +13,7 @@ import xarray as xr
 from shmkit import Case, identify
 from shmkit.contracts import Progress
 from shmkit.errors import DivergenceError, ShmkitError
+from shmkit_fitting.record_fit import sharing
 from shmkit_workers import worker
 from shmkit_workers.jobs import noted
 
@@ -49,7 +50,8 @@ def run_jobs(
 
     note(0, 0)
     if min(workers or loky.cpu_count(), len(jobs)) == 1 or not (pool := worker.open_pool(1)):
-        return [_attempt(job, partial(note, number)) for number, job in enumerate(jobs)]
+        with sharing():
+            return [_attempt(job, partial(note, number)) for number, job in enumerate(jobs)]
     last = len(jobs) - 1
     with pool:
         future, pipe = pool.submit(_in_worker, cloudpickle.dumps(jobs[last])), pool.pipe

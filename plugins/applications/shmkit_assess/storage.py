@@ -10,17 +10,22 @@ from shmkit import results
 from shmkit.errors import InputError
 from shmkit.files import StrPath
 from shmkit.results import plain
+from shmkit_assess.isolation import Isolation
 from shmkit_assess.values import AssessmentData, Building, ChannelUse, Direction
 
-_KIND = "assessment"
+_KIND, _BEARINGS = "assessment", "bearings"
 
 
 def save_assessment(assessment: AssessmentData, path: StrPath) -> None:
     """Write the file, whole or not at all."""
     about = {field.name: getattr(assessment, field.name) for field in fields(assessment)}
     about["directions"] = [{"name": d.name, "azimuth": d.azimuth} for d in assessment.directions]
+    isolation = assessment.isolation
+    about["isolation"] = isolation and isolation.to_dict()
     root = xr.Dataset(attrs=results.stamp(_KIND) | {_KIND: json.dumps(plain(about))})
     groups = {_group(n): each.result for n, each in enumerate(assessment.directions, 1)}
+    if isolation and isolation.histories is not None:
+        groups[_BEARINGS] = isolation.histories
     results.save(root, path, groups)
 
 
@@ -29,15 +34,28 @@ def load_assessment(path: StrPath) -> dict[str, Any]:
     attributes = results.load(path, _KIND).attrs
     try:
         about = json.loads(attributes[_KIND])
-        about["channels"] = [ChannelUse(**each) for each in about["channels"]]
+        about["channels"] = [ChannelUse(**_with_tuples(each)) for each in about["channels"]]
         about["directions"] = [
             Direction(**each, result=xr.load_dataset(path, group=_group(number), engine="h5netcdf"))
             for number, each in enumerate(about["directions"], 1)
         ]
-        about |= {key: tuple(value) for key, value in about.items() if isinstance(value, list)}
-        return vars(Building(**about))
+        if numbers := about.get("isolation"):
+            about["isolation"] = _isolation(path, numbers)
+        return vars(Building(**_with_tuples(about)))
     except (KeyError, OSError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
+
+
+def _isolation(path: StrPath, numbers: dict[str, Any]) -> Isolation:
+    del numbers["exceeded"]
+    if numbers["peak_displacement"] is None:
+        return Isolation(**{k: v for k, v in numbers.items() if v is not None and k != "interval"})
+    histories = xr.load_dataset(path, group=_BEARINGS, engine="h5netcdf")
+    return Isolation(**_with_tuples(numbers), histories=histories)
+
+
+def _with_tuples(data: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in data.items()}
 
 
 def _group(number: int) -> str:

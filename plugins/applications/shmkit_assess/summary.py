@@ -9,8 +9,8 @@ from scipy.constants import g
 
 from shmkit import wording
 from shmkit.results import plain
-from shmkit_assess.advice import Side, advise, sides_of
-from shmkit_assess.values import AssessmentData, ChannelUse, Plan, level_name
+from shmkit_assess.advice import Side, advise, on_bearings, sides_of
+from shmkit_assess.values import USES, AssessmentData, ChannelUse, Plan
 from shmkit_reports.phrases import chance, drift_ratio
 from shmkit_reports.text import aligned, bulleted, paragraphs, wrapped
 
@@ -22,7 +22,9 @@ def as_data(assessment: AssessmentData) -> dict[str, Any]:
     sides, data = sides_of(assessment), assumed_data(assessment)
     for direction, side in zip(data["directions"], sides, strict=True):
         direction |= side.summary.to_dict() | {"measures": side.measures.to_dict()}
-    return data | {"hazus": plain(assessment.hazus), "advice": advise(sides)._asdict()}
+    data["isolation"] = assessment.isolation and assessment.isolation.to_dict()
+    advice = advise(sides, assessment.isolation)._asdict()
+    return data | {"hazus": plain(assessment.hazus), "advice": advice}
 
 
 def assumed_data(plan: Plan | AssessmentData) -> dict[str, Any]:
@@ -49,12 +51,15 @@ def assumed(plan: Plan | AssessmentData) -> str:
 def placed(plan: Plan | AssessmentData) -> str:
     """Return where each channel is taken to be, and the assumptions."""
     used = sorted((c for c in plan.channels if c.direction), key=lambda c: -(c.floor or 0))
-    lines = aligned([(level_name(c.floor, plan.storeys), c.name, _remarks(c)) for c in used])
+    lines = aligned([(plan.level(c.floor), c.name, _remarks(c)) for c in used])
     parts = []
     for each in plan.directions:
         towards = "" if each.azimuth is None else f", positive to {each.azimuth:g}°"
         own = (line for line, c in zip(lines, used, strict=True) if c.direction == each.name)
         parts.append("\n".join([f"Channels {each.name}{towards}", *own]))
+    for use, title in USES.items():
+        if rows := [(c.name, _remarks(c)) for c in plan.channels if c.use == use]:
+            parts.append("\n".join([f"Channels {title}", *aligned(rows)]))
     reasons = defaultdict(list)
     for c in plan.channels:
         if c.left_out:
@@ -69,25 +74,36 @@ def found(assessment: AssessmentData) -> str:
     """Return each direction's summary, and last, where a terminal shows it, where to look first."""
     sides = sides_of(assessment)
     parts = [
-        "\n".join([f"== {side.name} ==\n{side.summary}\n", *map(wrapped, _measured(side))])
+        "\n".join(
+            [f"== {side.name} ==\n{side.summary}\n", *map(wrapped, _measured(side, assessment))]
+        )
         for side in sides
     ]
-    return "\n\n".join([*parts, "\n".join(["== The building ==", *map(wrapped, advise(sides))])])
+    if isolation := assessment.isolation:
+        parts.append(f"== The bearings ==\n{wrapped(' '.join(on_bearings(isolation)))}")
+    advice = advise(sides, isolation)
+    return "\n\n".join([*parts, "\n".join(["== The building ==", *map(wrapped, advice)])])
 
 
 def _remarks(channel: ChannelUse) -> str:
     remarks = [f'labelled "{channel.label}"'] * (channel.label not in ("", channel.name))
     remarks += [] if channel.azimuth is None else [f"{channel.azimuth:g}°"]
+    if isinstance(channel.position, tuple):
+        remarks.append("at {:g}, {:g} m".format(*channel.position))
     return "; ".join(remarks + ["reversed"] * (channel.sign < 0))
 
 
-def _measured(side: Side) -> Iterator[str]:
+def _measured(side: Side, assessment: AssessmentData) -> Iterator[str]:
     measures = side.measures
     if drifts := [each for each in measures.drifts if math.isfinite(each.ratio)]:
         most = max(drifts, key=lambda each: each.ratio)
         yield f"Largest drift ratio: {drift_ratio(most.ratio)}, in {wording.spoken(most.element)}."
+    if edges := [each for each in measures.edges if each.end and math.isfinite(each.ratio)]:
+        most = max(edges, key=lambda each: each.ratio)
+        where = f"{wording.spoken(most.element)}, {most.end} end"
+        yield f"At the ends of the plan: {drift_ratio(most.ratio)}, in {where}."
     peaks = (
-        f"{level_name(each.floor, len(measures.drifts))} {'at least ' * each.at_least}"
+        f"{assessment.level(each.floor)} {'at least ' * each.at_least}"
         f"{each.peak_acceleration / g:#.2g} g"
         for each in measures.floors
     )

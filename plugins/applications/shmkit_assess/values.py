@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from shmkit import Case
+    from shmkit_assess.isolation import Isolation
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class ChannelUse:
         Why it is not used, as a phrase such as "it is vertical". None if it is used.
     azimuth : float or None
         Where the file says that it points, in degrees east of north.
+    position : tuple of float, str or None
+        In the plan: x and y in m, or what the label says of them.
+    use : str or None
+        "rocking" or "beneath", if it is in no direction and serves all the same: as a vertical
+        channel of the base, or beneath the bearings.
     """
 
     name: str
@@ -40,6 +46,8 @@ class ChannelUse:
     sign: int = 1
     left_out: str | None = None
     azimuth: float | None = None
+    position: tuple[float, float] | str | None = None
+    use: str | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,8 @@ class PlannedDirection:
     record : xarray.Dataset
     text : str
         The case as a commented file.
+    plane : xarray.Dataset or None
+        The direction's own channels with one ground, if `record` has the other's too.
     """
 
     name: str
@@ -64,6 +74,7 @@ class PlannedDirection:
     case: Case
     record: xr.Dataset = field(repr=False)
     text: str = field(default="", repr=False)
+    plane: xr.Dataset | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -78,7 +89,7 @@ class Direction:
         Of positive motion, in degrees east of north, from 0 to under 180.
     result : xarray.Dataset
         What `shmkit.identify` returned. Its case names the channels, and its ``measured`` holds the
-        ground's motion and each separate sensor, with the signs put right.
+        base's channels and each of its own sensors, with the signs put right.
     """
 
     name: str
@@ -111,6 +122,8 @@ class Building(Generic[_Direction]):
         The station or else the files, and the date.
     station : str
         Empty if the files name none.
+    isolation : Isolation or None
+        What the bearings did, if it stands on any.
     """
 
     directions: tuple[_Direction, ...]
@@ -121,6 +134,15 @@ class Building(Generic[_Direction]):
     hazus: tuple[str, str] | None = None
     title: str = ""
     station: str = ""
+    isolation: Isolation | None = None
+
+    def level(self, floor: int | None) -> str:
+        """Return "ground", "floor 2" or "roof"; floor n is on top of storey n.
+
+        Above bearings, floor 0 is the "slab".
+        """
+        names = {0: "slab" if self.isolation else "ground", self.storeys: "roof"}
+        return names.get(floor or 0, f"floor {floor}")
 
 
 Plan = Building[PlannedDirection]
@@ -128,6 +150,5 @@ Plan = Building[PlannedDirection]
 AssessmentData = Building[Direction]
 
 
-def level_name(floor: int | None, storeys: int) -> str:
-    """Return "ground", "floor 2" or "roof"; floor n is on top of storey n."""
-    return {0: "ground", storeys: "roof"}.get(floor or 0, f"floor {floor}")
+USES = {"rocking": "for the base's rocking", "beneath": "beneath the bearings"}
+"""Each `ChannelUse.use` in words."""

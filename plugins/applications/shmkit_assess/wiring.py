@@ -1,7 +1,7 @@
 """The placed channels of one axis as the sections of a case."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from shmkit_assess.contract import Arrangement, Axis, Placed
@@ -25,11 +25,14 @@ class Wiring(NamedTuple):
     ground: Wire
     sensors: list[Wire]
     unused: list[Placed]
+    base: Sequence[Wire] = ()
+    across: Sequence[Wire] = ()
 
     def sections(self) -> dict[str, Any]:
         """Return all that a case says of the record."""
-        sensors = [each.keys for each in self.sensors]
-        return {"record": self.record, "ground": self.ground.keys, "sensors": sensors}
+        lists = {"sensors": self.sensors, "base": self.base, "across": self.across}
+        keys = {name: [each.keys for each in wires] for name, wires in lists.items() if wires}
+        return {"record": self.record, "ground": self.ground.keys, **keys}
 
 
 def weights_of(channel: Placed) -> dict[str, float]:
@@ -38,12 +41,16 @@ def weights_of(channel: Placed) -> dict[str, float]:
 
 
 def wiring(
-    arrangement: Arrangement, axis: Axis, found: Sequence[Found], options: Mapping[str, Any]
+    arrangement: Arrangement,
+    axis: Axis,
+    found: Sequence[Found],
+    options: Mapping[str, Any],
+    ways: Mapping[Axis, str] = {},
 ) -> Wiring:
     """Return the channels along an axis, with the sums that they need among the `options`.
 
-    A case has one ground channel, so several become their mean. The sensors of a floor stay
-    separate: the fit averages them, and their difference is the floor's twist.
+    With the `ways` in which two axes point, it has every channel of both. A plane case has one
+    ground channel, so several become their mean.
     """
     traces = {each.trace.name: each.trace for each in found}
     sums = dict(options.get("combine", {}))
@@ -72,12 +79,26 @@ def wiring(
         unit = parse_units(traces[first.name].units)
         quantity = traces[first.name].quantity or (unit and unit.quantity)
         keys |= {"quantity": quantity} if quantity in ("velocity", "displacement") else {}
+        if ways:
+            keys["direction"] = ways[first.axis] if first.axis else "up"
+            keys |= {"position": at} if (at := first.position or first.words) else {}
         return Wire(keys, tuple(members), traces[first.name])
 
+    def wires(chosen: Iterable[Placed]) -> list[Wire]:
+        return [wire(f"{each.name} turned", [each]) for each in chosen]
+
     along = arrangement.along(axis)
-    ground = wire("ground mean", [each for each in along if not each.floor])
-    above = [each for each in arrangement.channels if each in along and each.floor]
-    sensors = [wire(f"{each.name} turned", [each]) for each in above]
+    others = [each for other in ways if other != axis for each in arrangement.along(other)]
+    others += [each for each in arrangement.channels if ways and each.use == "rocking"]
+    low = [each for each in along if not each.floor]
+    ground, *base = wires(low) if ways else [wire("ground mean", low)]
+    base += wires(each for each in others if not each.floor)
+    sensors, across = (
+        wires(each for each in arrangement.channels if each in own and each.floor)
+        for own in (along, others)
+    )
     record = {key: value for key, value in options.items() if key != "columns"}
-    unused = [each for each in arrangement.channels if each not in along]
-    return Wiring(record | ({"combine": sums} if sums else {}), ground, sensors, unused)
+    unused = [each for each in arrangement.channels if each not in (*along, *others)]
+    return Wiring(
+        record | ({"combine": sums} if sums else {}), ground, sensors, unused, base, across
+    )

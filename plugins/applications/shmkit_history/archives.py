@@ -20,6 +20,8 @@ from shmkit_history.ledger import Ledger
 from shmkit_history.opening import Opened, Opener, Reading, start_of, stated
 from shmkit_history.sketch import sketch_of
 
+_OF_THE_BUILDING = "storeys", "heights", "plan", "capacity", "yielding_dampers"
+
 
 class ArchiveOpener(Opener):
     """Plans each record with the options of `shmkit.assess`.
@@ -37,7 +39,7 @@ class ArchiveOpener(Opener):
         self._options = {key: value for key, value in merged.items() if value is not None}
         if "storeys" not in self._options:
             raise InputError("a history needs a case, or else the number of storeys")
-        rest = {k: v for k, v in self._options.items() if k not in ("storeys", "heights")}
+        rest = {k: v for k, v in self._options.items() if k not in _OF_THE_BUILDING}
         placer, _ = split_options(rest.pop("placement", DEFAULT_PLACEMENT), rest)
         kept = dict(sorted(self._options.items()))
         if not isinstance(kept.get("placement", ""), str | Mapping):
@@ -61,14 +63,12 @@ class ArchiveOpener(Opener):
             )
             for each in planned.directions
         }
-        records = [each.record for each in planned.directions]
+        records = [each.record if each.plane is None else each.plane for each in planned.directions]
         values = np.concatenate([v.to_numpy() for record in records for v in record.values()])
         time, start = records[0]["time"].to_numpy(), start_of(records[0])
         sketches = {
-            name: sketch_of(
-                each.record["time"].to_numpy(), np.column_stack(list(each.record.values()))
-            )
-            for name, each in directions.items()
+            name: sketch_of(record["time"].to_numpy(), np.column_stack(list(record.values())))
+            for name, record in zip(directions, records, strict=True)
         }
         return Reading(directions, time, values, start, planned.station, sketches, placed(planned))
 

@@ -171,9 +171,17 @@ def mode_shapes(row: list[Axes], result: xr.Dataset, sensed: set[str]) -> None:
     for number, (axes, shape) in enumerate(zip(row, shapes, strict=False), 1):
         base = [0] if floors else []
         axes.axvline(0, color=MUTED, lw=0.8)
-        axes.plot([*base, *shape], [*base, *levels], color=FITTED)
+        axes.plot([*base, *shape], [*base, *levels], color=FITTED, label="middle")
         axes.plot(shape[marked], levels[marked], "s", color=COLORS[0], ms=4.5)
+        for end, style in zip(
+            result["end"].values if "end_shape" in result else (), (":", "--"), strict=False
+        ):
+            own = result["end_shape"].sel(end=end).values[number - 1, shown]
+            axes.plot([*base, *own], [*base, *levels], style, color=INK, lw=0.9, label=f"{end} end")
         axes.set(xlim=(-1.2, 1.2), xticks=[], xlabel=f"mode {number}")
+    if "end_shape" in result:
+        lines = [line for line in row[0].lines if not str(line.get_label()).startswith("_")]
+        row[0].figure.legend(handles=lines, loc="outside upper right", ncols=3, columnspacing=1)
     ticks = levels[::-1][:: -(-len(levels) // 13)]
     names = [labels[shown[tick - 1]] for tick in ticks]
     row[0].set_yticks(

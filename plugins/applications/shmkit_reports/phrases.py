@@ -27,7 +27,7 @@ def yield_word(element: ElementChange) -> str:
 
 def yielding(summary: Summary) -> list[tuple[str, str]]:
     """Return sentences on what yielded, what did not and what is open, each after its kind."""
-    storeys = [each for each in summary.elements if each.element.startswith("storey_")]
+    storeys = [each for each in summary.elements if each.role in ("storey", "bearing")]
     sentences, named = [], set[str]()
     for how in dict.fromkeys(each.yielding for each in storeys if each.yielding):
         named.update(how.group)

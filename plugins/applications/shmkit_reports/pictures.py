@@ -59,7 +59,8 @@ class Pictures:
 
     def __init__(self, result: xr.Dataset, summary: Summary) -> None:
         self._result, self._summary = result, summary
-        self._places = [str(sensor.place) for sensor in Measurements.from_result(result).sensors]
+        sensors = Measurements.from_result(result).sensors[: result.sizes["sensor"]]
+        self._places = [str(sensor.place) for sensor in sensors]
         self.hidden: dict[str, int] = {}
         # A shrunk figure could not be read on a phone, so these are drawn once for each width.
         spanning: dict[str, Callable[[float], Figure]] = {

@@ -16,7 +16,7 @@ from shmkit_reports.pictures import Pictures
 from shmkit_reports.summary import condition, summarize
 
 _MOST_EVENTS = 100
-_NO_SETTINGS = ("excitation", "damage", "truth", "ground", "forces", "sensors")
+_NO_SETTINGS = ("excitation", "damage", "truth", "ground", "base", "forces", "sensors", "across")
 
 
 def write_report(result: xr.Dataset, path: StrPath, title: str | None = None) -> None:
@@ -65,6 +65,7 @@ def parts(result: xr.Dataset) -> dict[str, Any]:
         # For a page that shows several results: the endings of the sections' ids and headings.
         "suffix": "",
         "topic": "",
+        "twisting": "end_shape" in result,
         "sought": "window_frequency" in result or "transfer" in result,
         "top": next(
             (result[n].attrs.get("top") for n in ("compared", "fitted") if n in result), None

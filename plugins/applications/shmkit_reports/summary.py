@@ -214,7 +214,11 @@ def _events(result: xr.Dataset) -> tuple[ReportedEvent, ...]:
 def _remark(element: ElementChange) -> str:
     among = element.yielding and len(element.yielding.group) > 1
     yielded = "; its group yielded" if among else "; yielded"
-    return condition(element) + yielded * bool(element.yielded)
+    return (
+        condition(element)
+        + f", mostly {element.side}" * bool(element.side)
+        + yielded * bool(element.yielded)
+    )
 
 
 def condition(element: ElementChange) -> str:

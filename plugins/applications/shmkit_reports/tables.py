@@ -31,7 +31,7 @@ def building(result: xr.Dataset, summary: Summary, case: dict[str, Any]) -> dict
     rows = [
         {
             "element": element,
-            "is_storey": element.element.startswith("storey_"),
+            "is_storey": element.role == "storey",
             "sensed": element.element in sensed,
             "range": None if np.isnan(element.interval).any() else [*map(at, element.interval)],
             "point": at(element.change) if element.change <= last * step else None,
@@ -125,7 +125,8 @@ def _digits(value: float) -> str:
 
 def channels(result: xr.Dataset, case: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Yield what each channel is, and how well the filter predicted it."""
-    described = [*filter(None, [case["ground"]]), *case["forces"], *case["sensors"]]
+    described = [*filter(None, [case["ground"]]), *case.get("base", ())]
+    described += [*case["forces"], *case["sensors"]]
     inputs = len(described) - len(case["sensors"])
     for index, channel in enumerate(described):
         used = result["fault"].values[:, index] == 0

@@ -174,6 +174,8 @@ def _placed_by_sway(
         less, more = sorted([fit.sway[odd], fit.sway[mates].mean()])
         if more < max(_WRONG * less, less + _SWAYS) or along[odd].floor_given:
             continue
+        if _twists_alike(along, fit, floors, odd):
+            continue
         apart = {
             other: np.linalg.norm(motions[odd] - motions[group].mean(axis=0))
             for other, group in (floors | {floor: mates}).items()
@@ -191,6 +193,28 @@ def _placed_by_sway(
             arrangement = arrangement.changed([replace(along[odd], left_out=reason)])
         arrangement = arrangement.changed((), said)
     return arrangement.changed((), *_order(along, fit, floors))
+
+
+def _twists_alike(
+    along: list[Placed], fit: Following, floors: Mapping[int, list[int]], odd: int
+) -> bool:
+    """Say whether the same end of other floors also sways more, or less, than the rest of them."""
+
+    def excess(at: int) -> float:
+        mates = [other for other in floors[along[at].floor or 0] if other != at]
+        return float(np.log((fit.sway[at] + _SWAYS / 10) / (fit.sway[mates].mean() + _SWAYS / 10)))
+
+    def end(channel: Placed) -> object:
+        return tuple(np.sign(channel.position)) if channel.position else channel.words
+
+    others = [
+        at
+        for floor, own in floors.items()
+        if floor not in (0, along[odd].floor) and len(own) > 1
+        for at in own
+    ]
+    same = [excess(at) for at in others if end(along[odd]) and end(along[at]) == end(along[odd])]
+    return bool(same and np.sign(excess(odd)) * np.median(same) > np.log(_SUSPECT))
 
 
 def _order(along: list[Placed], fit: Following, floors: Mapping[int, list[int]]) -> list[str]:

@@ -18,6 +18,7 @@ from shmkit.wording import listed
 from shmkit_assess.contract import Arrangement, Placed, Placement, Recorded
 from shmkit_placement import words
 from shmkit_placement.axes import UNSTATED, onto_axes
+from shmkit_placement.base import on_bearings, with_rocking
 from shmkit_placement.channels import (
     chosen,
     direction_from,
@@ -60,6 +61,10 @@ class Labels(Placement):
     """Numbers that no floor bears, such as 13."""
     heights: tuple[PositiveFloat, ...] = ()
     """Of each storey in m, by which depths give floors; `shmkit.assess` passes on its own."""
+    position: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    """Positions of channels: x to the east and y to the north, in m from the middle of the plan."""
+    isolated: bool | None = None
+    """Whether the building stands on bearings; by default, if a label says above or below them."""
 
     @field_validator("floor", mode="wrap")
     @classmethod
@@ -75,6 +80,7 @@ class Labels(Placement):
         """Return what the labels and the options say."""
         given = chosen("--floor", self.floor, channels)
         ground = chosen("--ground", dict.fromkeys(self.ground), channels)
+        positions = chosen("--position", self.position, channels)
         placed, levels = {}, {}
         for channel in channels:
             trace, said = channel.trace, texts(channel, channels)
@@ -83,7 +89,13 @@ class Labels(Placement):
                 (None, trace.location or ""),
             )
             reason = unfit(trace, guess)
-            placed[trace.name] = Placed(trace.name, label, left_out=reason)
+            placed[trace.name] = Placed(
+                trace.name,
+                label,
+                left_out=reason,
+                position=positions.get(trace.name),
+                words=words.position_of(label),
+            )
             if level and trace.name not in given:
                 levels[trace.name] = level
 
@@ -105,6 +117,16 @@ class Labels(Placement):
         directions |= {t.name: "up" for t, _, _ in channels if t.name in used and feels_gravity(t)}
         stated = {key: direction_from(value) for key, value in self.direction.items()}
         directions |= chosen("--direction", stated, channels)
+        vertical = [
+            c for c in channels if c.trace.name in used and directions.get(c.trace.name) == "up"
+        ]
+        vertical = [each for each in vertical if each.trace.name not in others]
+        labelled = dict(levels)
+        isolated = self.isolated
+        if isolated is None:
+            isolated = any(words.bearings(placed[name].label) for name in used)
+        if isolated:  # the true ground, which is no base for the storeys
+            ground = {n: None for n in ground if words.bearings(placed[n].label) != "below"}
         used = leave_out({n: "it is vertical" for n in used if directions.get(n) == "up"})
         used = leave_out({n: why for n, why in others.items() if n not in given | ground})
         used = leave_out(superseded([c for c in channels if c.trace.name in used]))
@@ -144,7 +166,10 @@ class Labels(Placement):
             accelerations = {c.trace.name for c in channels if not unfit(c.trace, False)}
             arrangement = _guessed(arrangement, storeys, accelerations)
         ranks = {name: level.rank for name, level in levels.items()} | dict.fromkeys(ground, -1)
+        arrangement = on_bearings(arrangement, levels) if isolated else arrangement
         arrangement = complete(_one_ground(arrangement, ranks))
+        on_ground = {*ground, *(name for name, floor in given.items() if floor == 0)}
+        arrangement = with_rocking(arrangement, vertical, labelled, on_ground)
         said = _said(arrangement, levels) + heights.assumptions + deep.assumptions
         return arrangement.changed((), *said)
 
@@ -217,6 +242,11 @@ def _said(arrangement: Arrangement, levels: Mapping[str, Level]) -> list[str]:
     used = [each for axis in arrangement.axes for each in arrangement.along(axis)]
     named = [(each, levels[each.name]) for each in used if each.name in levels]
     said = []
+    if arrangement.isolated:
+        said.append(
+            "The building stands on bearings, so the slab above them is the storeys' ground "
+            "(--not-isolated)."
+        )
     if any(each.floor == 0 and level.kind == "below" for each, level in named):
         said.append(
             "The basement's motion stands for the ground's, and the storeys count from the ground "

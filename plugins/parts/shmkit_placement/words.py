@@ -47,6 +47,12 @@ _AXES = {
     "h1": r"(?:h|[bhe][hnl]) 1",
     "h2": r"(?:h|[bhe][hnl]) 2",
 }
+FOUNDATION = r"foundation|fndn|footing|mat|pile ?cap"
+_BEARINGS = r"(?:the )?(?:base )?(?:isol\w*|bearings?)"
+_BELOW = rf"(?:below|under|beneath|(?:base|bottom) of) {_BEARINGS}"
+_ABOVE = rf"(?:above|over|top of) {_BEARINGS}"
+_AT_END = r"ends?|edge|wall|corner|side|cnr|cor"
+_POINTS = {"n": "north", "s": "south", "e": "east", "w": "west"}
 _COMPASS = {"0": "n|north", "90": "e|east", "180": "s|south", "270": "w|west"}
 
 
@@ -100,13 +106,15 @@ def level_of(label: str) -> Level | None:
     if (rank := _roof_rank(text, number)) is not None:
         return Level("roof", number, rank, spoken)
     if (depth := _depth(text, number)) is not None:
-        return Level("below", depth - ceiling, bool(has(r"(?:below|under) isol\w*", text)))
+        return Level("below", depth - ceiling, bool(has(_BELOW, text)))
     if has(_GROUND, text):
         return Level("between") if ceiling else Level("ground", number if spoken else None)
     if number is not None:
         return Level("numbered", number + ceiling, 0, spoken)
-    if has(r"foundation|fndn|footing|mat|pile ?cap|below isol\w*", text):
+    if has(f"{FOUNDATION}|{_BELOW}", text) and not has(_ABOVE, text):
         return Level("below", 1, 1)
+    if has(_ABOVE, text):
+        return Level("ground")
     if has(r"(?:top|base) of", text):  # of a wall, say, which may be anywhere
         return None
     if has(_BASE, text):
@@ -153,6 +161,24 @@ def compass_of(label: str) -> str | None:
     """Return the azimuth of a word such as "north", which may also say where a sensor stands."""
     text = words(label)
     return next((axis for axis, pattern in _COMPASS.items() if has(pattern, text)), None)
+
+
+def bearings(label: str) -> Literal["above", "below"] | None:
+    """Return on which side of a building's isolators a label puts its sensor, if it does."""
+    text = words(label)
+    return "below" if has(_BELOW, text) else "above" if has(_ABOVE, text) else None
+
+
+def position_of(label: str) -> str:
+    """Return what a label says of the place in the plan, such as "north east end" or "middle"."""
+    text = re.sub(rf"\b(?:{_AXES['0']}|{_AXES['90']})\b", " ", words(label))
+    text = re.sub(r"\b(north|south)(east|west)\b", r"\1 \2", text)
+    # A letter alone is a point of the compass only before a word for a place.
+    for letters in re.findall(rf"\b([ns] ?[ew]|[nsew](?= (?:{_AT_END}|core|wing)))\b", text):
+        text += "".join(f" {_POINTS[each]}" for each in letters.replace(" ", ""))
+    points = [point for point in _POINTS.values() if has(point, text)]
+    end = ["end"] * bool(points and has(_AT_END, text))
+    return " ".join([*points, *end, *["middle"] * bool(has(r"cent(?:er|re|ral)|ctr|mid\w*", text))])
 
 
 def names_other_quantity(name: str) -> bool:

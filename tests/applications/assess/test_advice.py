@@ -5,8 +5,10 @@ from collections import namedtuple
 from dataclasses import replace
 
 import pytest
+import xarray as xr
 
 from shmkit.contracts import Note, Since, Yielding
+from shmkit_assess.isolation import Isolation
 from support.assessments import assessment, judged, storey
 from support.findings import overall
 
@@ -23,7 +25,7 @@ def test_yielding_comes_first_even_without_a_loss():
         judged("loss", storey(1, "lost", -0.2, drift=0.05)), judged("no loss", yielded)
     )
     assert where == "Look first at storey 3, then at storey 1."
-    assert "east–west direction it yielded from 6.2 s on" in why
+    assert "east–west direction storey 3 yielded from 6.2 s on" in why
     assert "most" not in why
 
 
@@ -85,7 +87,7 @@ def test_signs_of_yielding_reach_the_first_screen():
 def test_yielding_in_an_earlier_record_is_called_so():
     since = Since(2, 1, overall(), overall())
     why = advice(judged("possible loss", storey(1, yielded=True), since=since)).why
-    assert "it yielded in an earlier record" in why
+    assert "storey 1 yielded in an earlier record" in why
 
 
 def test_a_rough_models_drifts_steer_nobody():
@@ -111,3 +113,17 @@ def test_a_drift_between_sensors_singles_out_no_storey():
     where, why, _ = advice(result.assign_attrs(case=json.dumps(case)))
     assert where.endswith("start at storeys 1 to 3.")
     assert "Storey 2 drifted most: 26 mm" in why
+
+
+@pytest.mark.parametrize(("capacity", "first"), [(None, False), (0.3, False), (0.205, True)])
+def test_bearings_come_first_once_their_travel_may_have_reached_the_capacity(capacity, first):
+    histories = xr.Dataset(coords={"direction": ["x", "y"]})
+    isolation = Isolation(0.2, (0.19, 0.21), 5.0, capacity, histories=histories)
+    where, why, _ = advice(judged("loss", storey(2, "lost", -0.2)), isolation=isolation)
+    assert where.startswith("Look first at the bearings") == first
+    assert "storey 2" in where and "travelled 200 mm" in why
+
+
+def test_ends_in_both_directions_make_a_corner():
+    north, east = (judged("loss", storey(1, "lost", -0.2, side=s)) for s in ("east", "south"))
+    assert advice(north, east).where == "Look first at storey 1, south-east corner."

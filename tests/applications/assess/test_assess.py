@@ -95,7 +95,7 @@ def test_one_direction_that_fails_or_lacks_a_start_does_not_cost_the_other(asses
     fit = Building.calibrate
 
     def calibrate(self, record, *arguments):
-        if len(record.sensors) == 1:  # the east–west direction
+        if record.inputs[0].direction == "east":
             raise shmkit.InputError("no luck")
         return fit(self, record, *arguments)
 

@@ -52,7 +52,7 @@ def assert_true(source, **options):
             (side.case, side.record),
             (Case.load(tomllib.loads(side.text)), again),
         ):
-            values = measurements(case, record).values
+            values = measurements(case, record).along().values
             np.testing.assert_allclose(values[75:].T, true[[0, 4], 75:], atol=1e-3)
         assert side.record.attrs["start_time"].startswith("2024-03-05T10:00:00.000")
 
@@ -72,7 +72,7 @@ def test_phones_keep_their_places_and_starts(tmp_path, export):
 def test_two_apps_share_a_clock_and_an_iphones_axes_are_reversed(tmp_path):
     zips = two_phones(tmp_path, plain, lambda x, y, start: sensor_logger(-x, -y, start))
     for side in plan(zips, 4).directions:
-        values = measurements(side.case, side.record).values[75:].T
+        values = measurements(side.case, side.record).along().values[75:].T
         true = {"x": X, "y": Y}[side.name][[0, 4], 75:]
         np.testing.assert_allclose(values * np.sign(values[0] @ true[0]), true, atol=1e-3)
 

@@ -27,7 +27,8 @@ STATION = [
 def assert_true_motion(planned, floors):
     for direction, axis, expected in zip(planned.directions, (0, 90), floors, strict=True):
         assert [0, *(sensor.floor for sensor in direction.case.sensors)] == expected
-        error = measurements(direction.case, direction.record).values.T - motion(axis)[expected]
+        own = measurements(direction.case, direction.record).along()
+        error = own.values.T - motion(axis)[expected]
         assert error.std(axis=1).max() < 0.003
 
 

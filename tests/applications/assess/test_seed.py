@@ -21,7 +21,7 @@ def assert_true(source, **options):
             (side.case, side.record),
             (Case.load(tomllib.loads(side.text)), source),
         ):
-            values = measurements(case, record).values.T
+            values = measurements(case, record).along().values.T
             np.testing.assert_allclose(values, motion(axis)[[0, 2, 4]], atol=1e-4)
 
 

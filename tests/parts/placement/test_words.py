@@ -6,6 +6,7 @@ import pytest
 from shmkit import InputError
 from shmkit.contracts import Recorded, Trace
 from shmkit.plugins import select
+from shmkit_placement.words import position_of
 
 VALUES = np.sin(np.arange(30.0))
 
@@ -114,3 +115,23 @@ def test_a_name_without_a_direction_is_given_none():
     )
     assert axis.azimuth is None
     assert axis.name not in ("x", "y", "longitudinal", "transverse")
+
+
+@pytest.mark.parametrize(
+    ("label", "position"),
+    [
+        ("Roof: East End", "east end"),
+        ("2nd Floor West End N-S", "west end"),
+        ("6th Floor, NE corner", "north east end"),
+        ("Roof Center E-W", "middle"),
+        ("4th floor, east core", "east"),
+        ("Roof: S. wall", "south end"),
+        ("Roof N-S", ""),
+    ],
+)
+def test_a_labels_place_in_the_plan_is_not_its_direction(label, position):
+    assert position_of(label) == position
+
+
+def test_the_slab_above_bearings_is_the_storeys_ground():
+    assert floors("Foundation: Below Isolators|Basement: Above Isolators|Roof", 3) == [None, 0, 3]
