@@ -18,6 +18,7 @@ import shmkit
 from shmkit import extensions, plugins
 from shmkit.cases import case, sections
 from shmkit_structures import Tmd
+from shmkit_structures.building_plan import Setback
 from shmkit_structures.matrix import MatrixFile
 from shmkit_studies.metrics import METRICS, ROC_METRICS
 
@@ -25,11 +26,13 @@ EXAMPLE = Path(__file__).parents[1] / "examples/building.toml"
 SECTIONS = {
     "Top level": shmkit.Case,
     "`[ground]`": sections.Ground,
-    "`[[sensors]]`": sections.Sensor,
+    "`[[base]]`": sections.Base,
+    "`[[sensors]]`, `[[across]]`": sections.Sensor,
     "`[[forces]]`": sections.Force,
     "`[filter]`": sections.FilterSettings,
     "`[[damage]]`": sections.Damage,
     "`[[structure.tmd]]`": Tmd,
+    "`[[structure.setbacks]]`": Setback,
     "A matrix in a file": MatrixFile,
 }
 
