@@ -256,9 +256,9 @@ class Family:
     def at(self, points: Array) -> Members:
         """Return the members at `points`, of shape (points, parameters)."""
         numbers: dict[bytes, int] = {}
-        first = [numbers.setdefault(each.tobytes(), n) for n, each in enumerate(points)]
+        alike = [numbers.setdefault(each.tobytes(), n) for n, each in enumerate(points)]
         if len(numbers) < len(points):  # as while a search moves all windows alike
-            distinct, index = np.unique(first, return_inverse=True)
+            distinct, index = np.unique(alike, return_inverse=True)
             return self.at(points[distinct]).taken(index)
         count, bare = len(self.influence), len(self.influence) - self.dampers
         values, weights = self.springs.at(points), self.masses.at(points)
