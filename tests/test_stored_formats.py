@@ -10,6 +10,7 @@ import xarray as xr
 
 import shmkit
 from shmkit.results import FORMAT_VERSION
+from shmkit_assess.assessment import Assessment
 
 FOLDERS = sorted((Path(__file__).parent / "fixtures").iterdir())
 every_version = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -121,6 +122,17 @@ def test_the_assessment_is_a_start(folder, tmp_path):
     (direction,) = later.to_dict()["directions"]
     assert direction["since"]
     later.report(tmp_path / "report.html")
+
+
+@since_version_3
+def test_the_assessment_of_a_whole_building_on_bearings(folder, tmp_path):
+    assessment = Assessment.load(folder / "isolated.nc")
+    assert assessment.isolation.exceeded is False
+    assert assessment.isolation.histories.sizes["direction"] == 2
+    for direction in assessment.directions:
+        assert shmkit.Case.load(direction.result).across
+        assert direction.result.shm.summary().elements[0].edge_drift > 0
+    assessment.report(tmp_path / "report.html")
 
 
 @since_version_3

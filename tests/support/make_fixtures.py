@@ -11,6 +11,10 @@ from pathlib import Path
 import shmkit
 from shmkit.results import FORMAT_VERSION
 
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from support.space import LENGTH, WIDTH, Block, shake
+
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
@@ -49,6 +53,13 @@ def make(folder):
     monitor = shmkit.Monitor(shmkit.Case.load(case).updated(sampling), 0.04, history=False)
     monitor.push(shmkit.read(record).isel(time=slice(100)))
     monitor.save_checkpoint(folder / "ensemble.json")
+    make_whole(folder)
+
+
+def make_whole(folder):
+    record, positions, _ = shake(Block(1, 0.4), bearings=True, duration=10, dt=0.04)
+    known = {"plan": (LENGTH, WIDTH), "position": positions, "capacity": 0.5}
+    shmkit.assess(record, 1, progress=False, workers=1, **known).save(folder / "isolated.nc")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import shmkit
+from shmkit import testing
 from shmkit_fitting.contract import Assembly, FittedStructure
 
 STIFFNESS = [9e5, 7e5, 4e5]
@@ -72,3 +73,7 @@ def test_its_result_has_a_report(result, tmp_path):
 def test_a_faulty_assembly_is_named(spoil, message):
     with pytest.raises(shmkit.InputError, match=message):
         spoil(Assembly(3))
+
+
+class TestConformance(testing.StructureChecks):
+    plugin = Mast
