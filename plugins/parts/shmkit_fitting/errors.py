@@ -67,6 +67,10 @@ class ErrorModel:
         power = used * np.abs(spectra) ** 2 / windows.passed
         totals = power.sum(axis=1)
         quiet = totals <= np.nanquantile(np.where(totals > 0, totals, np.nan), 0.1, axis=0)
+        # A storey 1 that yields acts like noise in the ground. Only true quiet can refute that, so
+        # it must not be pooled with shaking.
+        means = np.where(quiet & (totals > 0), totals / np.maximum(used.sum(axis=1), 1), np.inf)
+        quiet[:, :drives] &= (means <= _MOST_NOISE * means.min(axis=0))[:, :drives]
         member = _members(windows, first_mode)
         sums, counts = (
             member @ (part * quiet[:, None]).reshape(-1, used.shape[2]) for part in (power, used)

@@ -104,3 +104,12 @@ def test_a_models_error_counts_once_for_each_bin_of_its_band(noisy):
     repeats = 2 * np.maximum(windows.frequency / errors.first_mode, 1)[..., None]
     np.testing.assert_allclose(beyond_noise, repeats * errors.model_part(windows), atol=1e-15)
     assert errors.count(windows) == pytest.approx((windows.used / repeats).sum())
+
+
+def test_one_quiet_window_bounds_the_grounds_noise():
+    shaking = shaken([SPRING] * 2, [DASHPOT] * 2, seconds=80, noise=0)
+    values = shaking.values * (np.arange(len(shaking.time)) >= 2 * LENGTH)[:, None]
+    values += np.random.default_rng(0).normal(0, 0.001, values.shape)
+    windows = Windows(Signals(shaking._replace(values=values)), SPANS[[0, *range(3, COUNT)]], 17)
+    quiet = ErrorModel.guess(windows, first_mode([SPRING] * 2)).quiet[:, 0]
+    assert np.sqrt(np.median(quiet)) == pytest.approx(0.001, rel=0.5)
