@@ -216,8 +216,19 @@ class Estimate:
         passing = np.identity(count)[: max(count - 1, self.variation.levels)]
         rows = np.kron(passing, self.decoupling[OVERALL])
         covariance = rows @ regression.covariance[size:, size:] @ rows.T
-        covariance += _STIFFENING**2 * np.identity(len(rows))
+        # Near the noise, windows look soft: see `attenuation`. The sign says nothing there.
+        order = np.argsort(self.levels)
+        faint = np.interp(self.variation.knots[:-1], self.levels[order], self._noise_shares[order])
+        covariance += np.diag(_STIFFENING**2 + np.pad(faint, (0, len(rows) - len(faint))) ** 2)
         return log_negative(rows @ regression.effects.ravel(), covariance)
+
+    @cached_property
+    def _noise_shares(self) -> Array:
+        """Each window's RMS noise over its response, in the first direction."""
+        own = self.windows.used & self.model.along[0]
+        parts = self.errors.all_noise(self.misfit.response), np.abs(self.windows.outputs) ** 2
+        noise, response = ((own * each).sum(axis=(1, 2)) for each in parts)
+        return np.asarray(np.sqrt(noise / (response + noise + 1e-300)))
 
     def reestimated(self, variation: Variation, sweeps: int = _SWEEPS) -> Estimate:
         """Return the estimate with `variation`, its variance components estimated anew."""

@@ -182,11 +182,14 @@ def _bands(model: Instrumented) -> tuple[float, ...]:
 
 
 def _only_noise(estimate: Estimate) -> NDArray[np.bool_]:
-    """Return the windows that hold more noise than response. A step among them is chance."""
-    windows = estimate.windows
-    noise = estimate.errors.noise_parts(windows)[1]
-    power = estimate.powers()[1].sum(axis=(1, 2))
-    return np.asarray(power < 2 * (windows.used * noise).sum(axis=(1, 2)))
+    """Return the windows that hold more noise than response. A step among them is chance.
+
+    The inputs' noise counts too, since the model amplifies it at the very modes that tell most.
+    """
+    windows, errors = estimate.windows, estimate.errors
+    response = estimate.powers()[1] - windows.used * errors.noise_parts(windows)[1]
+    noise = windows.used * errors.all_noise(estimate.misfit.response)
+    return np.asarray(response.sum(axis=(1, 2)) < noise.sum(axis=(1, 2)))
 
 
 def _without_idle_windows(estimate: Estimate, silent: NDArray[np.bool_] | bool = False) -> Estimate:

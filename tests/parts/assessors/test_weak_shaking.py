@@ -30,7 +30,7 @@ def sound_fits():
 def test_the_grounds_noise_is_found_at_the_resonance_too(sound_fits):
     found = np.sqrt([fit.estimate.errors.noise[1, 0] for fit in sound_fits]) / NOISE
     assert np.median(found) == pytest.approx(1, abs=0.2)
-    assert found.min() > 0.5
+    assert np.log(found).std() < 0.3  # a band has about ten bins
 
 
 @pytest.mark.slow
@@ -43,3 +43,15 @@ def test_a_loss_still_shows_at_that_drift():
     record, case = faded(0, loss={2: 0.2}, onset=7)
     summary = shmkit.identify(case, record, adaptation="fixed").shm.summary()
     assert [element.state for element in summary.elements] == ["unchanged", "lost", "unchanged"]
+
+
+def test_windows_end_where_the_grounds_noise_would_drive_as_much():
+    motion = quake(44, 0.02, 0.15) * np.clip((17 - 0.02 * np.arange(2200)) / 5, 0, 1)
+    frame = Frame(storeys=3, beams=RIGID, damping=0.02)
+    (record, given, _), (clean, *_) = (
+        shake(frame, motion=motion, dt=0.02, noise=noise) for noise in (NOISE, 0)
+    )
+    case = shmkit.Case.load(given)
+    fit = case.structure.calibrate(shmkit.measurements(case, record), case.deviations).workings
+    last = clean.floor_3.values[slice(*fit.estimate.windows.spans[-1])]
+    assert 2 < last.std() / NOISE < 8
