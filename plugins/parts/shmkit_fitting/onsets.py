@@ -59,8 +59,9 @@ def _without_needless_step(estimate: Estimate, earlier: tuple[int, ...]) -> Esti
     variation, middles = estimate.variation, estimate.windows.spans.mean(axis=1)
     for step in earlier:
         fewer = replace(variation, steps=tuple(each for each in variation.steps if each != step))
-        found = step_odds(estimate.regress(fewer), estimate.model.family) + estimate.onset_odds
-        if found[np.searchsorted(middles, step)] < 0:
+        own = [int(np.searchsorted(middles, step))]
+        found = step_odds(estimate.regress(fewer), estimate.model.family, own)
+        if found + estimate.onset_odds[own] < 0:
             estimate = estimate.reestimated(fewer)
             return (_timed(estimate, *fewer.steps) if len(fewer.steps) == 1 else estimate).refined(
                 4
@@ -84,9 +85,11 @@ def stepped_at(estimate: Estimate, row: int) -> Estimate:
     return replace(estimate, variation=replace(estimate.variation, steps=(step,))).refined(3)
 
 
-def step_odds(regression: Regression, family: Family) -> Array:
-    """Return the log odds of one more step at the start of each window: in one element, or all."""
-    score, information = regression.steps()
+def step_odds(
+    regression: Regression, family: Family, windows: slice | list[int] = slice(None)
+) -> Array:
+    """Return the log odds of one more step at each window's start: in one element, or in all."""
+    score, information = regression.steps(windows)
     unit = np.identity(family.block)
     own = [e for e, role in enumerate(family.roles) if role != "share"]
     kinds = np.array([unit[OVERALL], *unit[ELEMENTS:][own], 1 - unit[DAMPING]])
@@ -124,9 +127,9 @@ def _stepped(estimate: Estimate) -> tuple[Estimate, float]:
         steps = tuple(sorted([*variation.steps, int(starts[index])]))
         reestimated = estimate.reestimated(replace(variation, steps=steps), 5)
         without = estimate.regress(replace(reestimated.variation, steps=variation.steps))
-        found = step_odds(without, estimate.model.family) + estimate.onset_odds
+        found = step_odds(without, estimate.model.family, [index])[0] + estimate.onset_odds[index]
         softens = reestimated.softens(reestimated.regression)
-        outcomes.append((reestimated, without.evidence + found[index] + softens))
+        outcomes.append((reestimated, without.evidence + found + softens))
     best, evidence = max(outcomes, key=lambda outcome: outcome[1])
     return best, evidence - estimate.regression.evidence - estimate.softens(estimate.regression)
 
@@ -187,11 +190,13 @@ def _split_costs(
     weights = Weights(sensors, errors.with_unmeasured(errors.noise_parts(windows)[0], windows))
     origin = estimate.points[np.repeat(sides, count)]
     points, best = origin.copy(), np.full(2 * count, np.inf)
-    for _ in range(3):
+    for steps_left in (2, 1, 0):
         misfit = Misfit(Response(estimate.model, windows, points), weights)
-        cost, (gradient, information) = misfit.cost, misfit.local_expansion()
         offset = (points - origin)[:, :local]
-        best = np.minimum(best, cost + (offset**2).sum(axis=1) / _SIZE**2)
+        best = np.minimum(best, misfit.cost + (offset**2).sum(axis=1) / _SIZE**2)
+        if not steps_left:
+            break
+        gradient, information = misfit.local_expansion()
         slope = gradient - offset / _SIZE**2
         stiff = information + np.identity(local) / _SIZE**2
         points = points.copy()
