@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from shmkit.contracts import Engine, Excitation, NoiseModel, Options, Smoother
+from shmkit.contracts import Array, Engine, Excitation, NoiseModel, Options, Smoother
 from shmkit.plugins.selection import describe, select
 
 Quantity = Literal["acceleration", "relative-acceleration", "velocity", "displacement"]
@@ -138,6 +138,12 @@ class Damage(Options):
     """The share of the element's remaining stiffness that is lost."""
     duration: float = Field(0.0, ge=0)
     """The time over which it grows, in s; 0 is abrupt."""
+
+    def left(self, time: Array) -> Array:
+        """Return the share that it leaves at these times in s; an abrupt one acts at its own."""
+        since = (time - self.time).round(9)  # so that 450 steps of 0.02 s are 9 s
+        done = (since / self.duration).clip(0, 1) if self.duration else since >= 0
+        return 1 - self.loss * done
 
 
 class FilterSettings(Options):

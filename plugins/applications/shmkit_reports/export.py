@@ -1,7 +1,7 @@
 """A result's histories as a table."""
 
 import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -26,13 +26,21 @@ def write_csv(result: xr.Dataset, path: StrPath) -> None:
     headers, columns = zip(*_columns(whole_result(result)), strict=True)
     stride = max(_CELLS_AT_ONCE // len(columns), 1)
     template = ",".join(["%.15g", *["%.9g"] * (len(columns) - 1)]) + "\n"
+
+    def lines(first: int) -> str:
+        rows = np.column_stack([column[first : first + stride] for column in columns])
+        return "".join(template % tuple(row) for row in rows.tolist()).replace("nan", "")
+
+    write_rows(path, [headers], map(lines, range(0, len(columns[0]), stride)))
+
+
+def write_rows(path: StrPath, rows: Sequence[Sequence[str]], lines: Iterable[str] = ()) -> None:
+    """Write rows of cells as CSV, and then ready `lines` in ASCII, whole or not at all."""
     # Spreadsheets take a file without the mark to be in the local code page.
-    encoding = "utf-8" if "".join(headers).isascii() else "utf-8-sig"
+    encoding = "utf-8" if "".join(map("".join, rows)).isascii() else "utf-8-sig"
     with whole_file(path) as scratch, scratch.open("w", encoding=encoding, newline="") as file:
-        csv.writer(file, lineterminator="\n").writerow(headers)
-        for first in range(0, len(columns[0]), stride):
-            rows = np.column_stack([column[first : first + stride] for column in columns])
-            file.write("".join(template % tuple(row) for row in rows.tolist()).replace("nan", ""))
+        csv.writer(file, lineterminator="\n").writerows(rows)
+        file.writelines(lines)
 
 
 def check_export(path: StrPath, marks: Sequence[bytes] = (b"time (s),", b"measured ")) -> None:

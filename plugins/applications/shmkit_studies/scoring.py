@@ -159,9 +159,7 @@ def _shares(damage: Sequence[Damage], elements: list[str], time: Array) -> Array
     """Return what the losses leave of each element's stiffness, shape (time, elements)."""
     shares = np.ones((len(time), len(elements)))
     for loss in damage:
-        since = (time - loss.time).round(9)
-        done = np.clip(since / loss.duration, 0, 1) if loss.duration else since >= 0
-        shares[:, elements.index(loss.element)] *= 1 - loss.loss * done
+        shares[:, elements.index(loss.element)] *= loss.left(time)
     return shares
 
 

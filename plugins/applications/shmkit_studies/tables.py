@@ -1,6 +1,5 @@
 """A table of means and intervals as text, LaTeX and CSV."""
 
-import csv
 import math
 import re
 from collections.abc import Sequence
@@ -9,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shmkit.contracts import Array
-from shmkit.files import StrPath, whole_file
-from shmkit_reports.export import check_export
+from shmkit.files import StrPath
+from shmkit_reports.export import check_export, write_rows
 from shmkit_reports.text import WIDTH, aligned, visible
 
 RUNS = "runs"
@@ -97,10 +96,7 @@ class Table(NamedTuple):
                     cells = ["" if math.isnan(v) else f"{v:.6g}" for v in each.factor * values]
                     columns.append([_inert(heading + end), *cells])
         check_export(path, CSV_MARK)
-        # Spreadsheets take a file without the mark to be in the local code page.
-        encoding = "utf-8" if "".join(map("".join, columns)).isascii() else "utf-8-sig"
-        with whole_file(path) as scratch, scratch.open("w", encoding=encoding, newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows(zip(*columns, strict=True))
+        write_rows(path, list(zip(*columns, strict=True)))
 
     def _blocks(self, width: int) -> list[list[Column]]:
         """Lay columns side by side, starting a new block with the labels when a line is full."""

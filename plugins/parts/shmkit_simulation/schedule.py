@@ -25,27 +25,22 @@ class Schedule:
 
     def __init__(self, structure: Structure, damage: Sequence[Damage], dt: float) -> None:
         slots = {p.element: i for i, p in enumerate(structure.parameters) if p.kind == "stiffness"}
-        self._nominal = structure.nominal
-        # Rounding keeps 9 s at step 450 whichever way 9 / 0.02 falls.
-        self._losses = [
-            (slots[d.element], d.loss, round(d.time / dt, 6), round((d.time + d.duration) / dt, 6))
-            for d in damage
-        ]
+        self._nominal, self._dt = structure.nominal, dt
+        self._losses = [(slots[each.element], each) for each in damage]
 
     def at(self, instants: Array) -> Array:
         """Return the parameters in SI units, shape (parameters, instants)."""
         values = np.repeat(self._nominal[:, None], len(instants), axis=1)
-        for slot, loss, start, end in self._losses:
-            if end > start:
-                values[slot] *= 1 - loss * np.clip((instants - start) / (end - start), 0, 1)
-            else:
-                values[slot] *= 1 - loss * (instants >= start)
+        for slot, loss in self._losses:
+            values[slot] *= loss.left(instants * self._dt)
         return values
 
     def edges(self, steps: int) -> Array:
         """Return every sample's instant, and more between them, so that no piece holds a kink."""
         edges = [np.arange(steps + 1.0)]
-        for _, _, start, end in self._losses:
+        for _, loss in self._losses:
+            # Rounding keeps 9 s at step 450 whichever way 9 / 0.02 falls.
+            start, end = (round(t / self._dt, 9) for t in (loss.time, loss.time + loss.duration))
             pieces = _LEAST_RAMP_PIECES if end - start < _LEAST_RAMP_PIECES else 1
             edges.append(np.linspace(start, end, pieces + 1))
         ordered = np.unique(np.concatenate(edges))

@@ -72,10 +72,13 @@ def noise_of(case: Case, samples: int, seed: int, purpose: str = "noise") -> Arr
 
     Another `purpose` gives noise that is independent of it.
     """
-    levels = truth_of(case).noise
+    return _noise(case, truth_of(case), samples, seed, purpose)
+
+
+def _noise(case: Case, truth: Truth, samples: int, seed: int, purpose: str = "noise") -> Array:
     sources = [np.random.default_rng(_stream(seed, purpose, each)) for each in case.channels]
     draws = np.column_stack([source.standard_normal(samples) for source in sources])
-    return draws * [levels[channel.column] for channel in case.channels]
+    return draws * [truth.noise[channel.column] for channel in case.channels]
 
 
 def _record(case: Case, truth: Truth, seed: int) -> xr.Dataset:
@@ -105,7 +108,7 @@ def _record(case: Case, truth: Truth, seed: int) -> xr.Dataset:
         raise InputError("the motion grows without bound: the structure is unstable")
 
     clean = [*inputs.T, *(motion[s.quantity] @ structure.place(s.place) for s in case.sensors)]
-    noisy = clean + noise_of(case, len(time), seed).T
+    noisy = clean + _noise(case, truth, len(time), seed).T
     variables: dict[str, Any] = {
         channel.column: _recorded(channel, values, units)
         for channel, values, units in zip(case.channels, noisy, _units(case), strict=True)
