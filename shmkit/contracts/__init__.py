@@ -31,6 +31,7 @@ from shmkit.contracts.measurements import (
 )
 from shmkit.contracts.model import NOW, Layout, Model
 from shmkit.contracts.noise import Noise, NoiseModel
+from shmkit.contracts.reduction import Reduction
 from shmkit.contracts.screening import (
     ChannelStatistics,
     Fault,
@@ -111,6 +112,7 @@ __all__ = [
     "Reader",
     "Recorded",
     "RecordedExcitation",
+    "Reduction",
     "ResultAssessor",
     "Review",
     "Role",

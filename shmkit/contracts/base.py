@@ -1,8 +1,9 @@
 """What all plugins share: options declared once, as typed fields."""
 
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,8 @@ from shmkit.errors import InputError
 
 Array = NDArray[np.floating[Any]]
 """A NumPy array of floats."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 Progress = Callable[[int, int], None]
 """Called now and then with how much of a job is done, and how much there is in all."""
@@ -96,6 +99,12 @@ CasePath = Annotated[Path, AfterValidator(_beside_case)]
 """The type of an option that names a file: a relative path starts at the case file's folder."""
 
 
+@cache
+def _further(cls: Any) -> list[str]:
+    names = (name for base in cls.__mro__ for name in vars(base).get("__annotations__", ()))
+    return [name for name in names if name not in cls._fields]
+
+
 class WithKeywords:
     """Gives a named tuple further fields, by keyword only, so that its length stays as released.
 
@@ -104,10 +113,10 @@ class WithKeywords:
 
     def __new__(cls, *fields: Any, **named: Any) -> Self:
         """Return the tuple, with the further fields as attributes."""
-        further = {name for base in cls.__mro__ for name in vars(base).get("__annotations__", ())}
-        kept = {name: named.pop(name) for name in further & named.keys() - set(cls._fields)}  # type: ignore[attr-defined]
+        kept = {name: named.pop(name) for name in _further(cls) if name in named} if named else ()
         instance = super().__new__(cls, *fields, **named)
-        vars(instance).update(kept)
+        if kept:
+            vars(instance).update(kept)
         return instance
 
     if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
-from shmkit.contracts.base import Array, Plugin
+from shmkit.contracts.base import Array, Function, Plugin
 from shmkit.contracts.model import Model
 from shmkit.contracts.values import Belief, Sample, Samples, Step, Stretch
 
@@ -54,6 +54,15 @@ class Kernel(ABC):
                 belief = step.after
 
         return Stretch.of(steps(belief))
+
+    @staticmethod
+    def compiled(function: Function) -> Function:
+        """Return a function of arrays and numbers, compiled if this engine has a compiler.
+
+        It may use the numpy that numba knows, ``@`` of two stacks, ``amax(matrix, 0)``, and
+        such functions of its own module. Its arguments go by position. Asking again is cheap.
+        """
+        return function
 
 
 class Engine(Plugin):

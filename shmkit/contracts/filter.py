@@ -30,10 +30,15 @@ class Filter:
         The inputs' noise as it shows directly in each sensor's innovation.
     model : Model
     noise : Noise
+    compiled : callable
+        The engine's `Kernel.compiled`, for arithmetic that runs in every step.
     """
+
+    compiled = staticmethod(Kernel.compiled)
 
     def __init__(self, noise: Noise, kernel: Kernel) -> None:
         self.noise, self._kernel = noise, kernel
+        self.compiled = noise.compiled = kernel.compiled
         self.model = model = noise.model
         self.dt, self.period = model.dt, 2 * math.pi / model.omega
         self.stiffness_scale = model.layout.stiffness_scale

@@ -163,7 +163,9 @@ class Model:
             part = slice(dofs) if sensor.quantity == "displacement" else velocities
             output[row, part] = structure.place(str(sensor.place))
         self.feedthrough = self.rate_output @ self.loading
-        self.feedthrough[[s.quantity == "acceleration" for s in self.sensors], : len(grounds)] = 0
+        for row, sensor in zip(self.feedthrough, self.sensors, strict=True):
+            if sensor.quantity == "acceleration":
+                row[: len(grounds)] = structure.feedthrough(str(sensor.place), grounds)
 
     def _prepare_products(self) -> None:
         """Arrange the model as few matrix products, which cost less than indexing does."""
@@ -191,6 +193,10 @@ class Model:
         values = self._nominal[:, None].repeat(points.shape[1], axis=1)
         values[self.chosen] = self.unit[:, None] * self._multiples(points)
         return values
+
+    def without_offsets(self, inputs: Array, means: Array) -> Array:
+        """Return rows of inputs less the offsets in the rows of `means`."""
+        return inputs - means[:, self.input_offsets] if self.has_offsets else inputs
 
     def advance(self, points: Array, inputs: Array) -> Array:
         """Return the points' states one sample later, given the inputs around the step."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from shmkit.contracts.base import Array, Plugin
 from shmkit.contracts.discretizer import WINDOW
+from shmkit.contracts.engine import Kernel
 from shmkit.contracts.model import Model
 from shmkit.contracts.screening import ChannelStatistics
 from shmkit.contracts.values import Belief, Sample, Step
@@ -33,9 +34,12 @@ class Noise(ABC):
         Whether `covariances` is the same for every step without a gap, and nothing is learned.
         The engine may then take many steps at once. A subclass that overrides `covariances`,
         `learn` or `revise` does not inherit it.
+    compiled : callable
+        The engine's `Kernel.compiled`, from the first step on.
     """
 
     is_constant: ClassVar[bool] = False
+    compiled = staticmethod(Kernel.compiled)
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -80,6 +84,10 @@ class Noise(ABC):
         if self.is_constant:
             return step
         return step._replace(after=step.after._replace(learned=self.learn(step)))
+
+    def recover(self, belief: Belief, sample: Sample) -> Belief | None:
+        """Return where to go on after the step from `belief` broke down; None to end the run."""
+        return None
 
     def from_inputs(self, variance: Array) -> tuple[Array, Array]:
         """Return what errors in the inputs with these variances add to Q and to R."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from shmkit.contracts.base import Array, Plugin, Progress
 from shmkit.contracts.measurements import Calibrated, Measurements, Signal
+from shmkit.contracts.reduction import Reduction
 from shmkit.errors import InputError, unknown
 
 _MOST_TERM_VALUES = 500_000
@@ -168,6 +169,13 @@ class Structure(Plugin):
         along = np.array([each.direction == grounds[0].direction for each in grounds])
         return np.outer(self.influence, along / max(along.sum(), 1))
 
+    def feedthrough(self, label: str, grounds: Sequence[Signal]) -> Array:
+        """Return what the absolute acceleration at a place reads directly of each base channel.
+
+        That is nothing, unless the degrees of freedom leave out some of the modes.
+        """
+        return np.zeros(len(grounds))
+
     def check_channels(
         self, inputs: Sequence[Signal], sensors: Sequence[Signal], across: Sequence[Signal]
     ) -> None:
@@ -249,6 +257,15 @@ class Structure(Plugin):
         """
         return None
 
+    def reduced(
+        self, inputs: Sequence[Signal], sensors: Sequence[Signal], dt: float
+    ) -> Reduction | None:
+        """Return what the filter is to run instead, for these channels and samples `dt` s apart.
+
+        The paper's filter, whose covariances are those of one sample, always runs the structure.
+        """
+        return None
+
     @property
     def needs_calibration(self) -> bool:
         """Whether the values are mere placeholders until `calibrate` has seen a record."""
@@ -310,9 +327,15 @@ class LinearStructure(Structure):
     Parameter ``j`` contributes ``θ_j·B_jᵀB_j`` to ``K`` if its kind is ``"stiffness"``, and to
     ``C`` if it is ``"damping"``. For a spring between two points, ``B_j`` is the single row that
     gives its elongation.
+
+    Attributes
+    ----------
+    elastic_kinds : tuple of str
+        All the kinds that contribute to ``K``.
     """
 
     default_discretizer: ClassVar[str] = "exact"
+    elastic_kinds: ClassVar[tuple[str, ...]] = ("stiffness",)
 
     @abstractmethod
     def factors(self) -> Sequence[Array]:
@@ -330,7 +353,7 @@ class LinearStructure(Structure):
         factors = self.factors()
         rows = np.vstack(factors)
         owner = np.repeat(np.arange(len(factors)), [len(factor) for factor in factors])
-        is_spring = np.array([p.kind == "stiffness" for p in self.parameters])[owner, None]
+        is_spring = np.array([p.kind in self.elastic_kinds for p in self.parameters])[owner, None]
         push = np.vstack([np.zeros((count, count)), -np.linalg.inv(self.mass_matrix)])
         fixed = np.eye(2 * count, k=count) + push @ np.hstack(self.fixed_matrices())
         right = np.hstack([rows * is_spring, rows * ~is_spring])

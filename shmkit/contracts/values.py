@@ -241,7 +241,17 @@ class Stretch(NamedTuple):
         return cls(after, *map(np.array, zip(*rows, strict=True)))
 
 
-class Event(NamedTuple):
+class _Event(NamedTuple):
+    element: str
+    onset: float
+    change: float
+    change_std: float
+    alternatives: tuple[str, ...] = ()
+    time: float = float("nan")
+    revised: bool = False
+
+
+class Event(WithKeywords, _Event):
     """A change of stiffness. Reporting the same element and onset again revises the event.
 
     Attributes
@@ -257,15 +267,11 @@ class Event(NamedTuple):
         When it was first reported, in s. The monitoring loop fills it in.
     revised : bool
         Whether its size has been revised since. The monitoring loop fills it in.
+    recovered : bool
+        Whether the stiffness has returned, so that the event is taken back. By keyword only.
     """
 
-    element: str
-    onset: float
-    change: float
-    change_std: float
-    alternatives: tuple[str, ...] = ()
-    time: float = float("nan")
-    revised: bool = False
+    recovered: bool = False
 
 
 class _Review(NamedTuple):

@@ -3,7 +3,7 @@
 import warnings
 
 from shmkit.cases.case import Case
-from shmkit.contracts import ChannelStatistics, Filter, Model, SigmaPoints
+from shmkit.contracts import ChannelStatistics, Filter, Model, Reduction, SigmaPoints
 from shmkit.errors import InputError, ShmkitWarning
 
 
@@ -17,6 +17,19 @@ def build_model(case: Case, dt: float, *, across: bool = False) -> Model:
     return Model(
         case.structure, case.discretizer, inputs, sensors, case.deviations, case.layout, dt
     )
+
+
+def reduce_model(case: Case, model: Model) -> tuple[Model, Reduction] | None:
+    """Return the model that the filter runs in the place of the case's, if there is one."""
+    if case.noise_model.plain_filter:
+        return None
+    if (reduction := model.structure.reduced(model.inputs, model.sensors, model.dt)) is None:
+        return None
+    channels, dt = (reduction.inputs, reduction.sensors), reduction.stride * model.dt
+    reduced = Model(
+        reduction.structure, case.discretizer, *channels, case.deviations, case.layout, dt
+    )
+    return reduced, reduction
 
 
 def build_filter(case: Case, model: Model, statistics: ChannelStatistics) -> Filter:

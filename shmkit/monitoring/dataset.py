@@ -26,23 +26,26 @@ def _labels(values: Sequence[str]) -> Any:
 
 
 def build_result(
-    case: Case, ukf: Filter, rows: dict[str, Any], events: Sequence[Event], belief: Belief
+    case: Case,
+    model: Model,
+    rows: dict[str, Any],
+    events: Sequence[Event],
+    belief: Belief,
+    noise: Array,
 ) -> xr.Dataset:
-    """Label the loop's rows and events; `belief` is the last one."""
-    model = ukf.model
-    values = model.parameters(rows["mean"].T)
+    """Label the loop's rows and events; `belief` and the channels' `noise` are the last ones."""
     variables, labels = _parameters(model, rows["mean"], rows["variance"])
     if "smoothed_mean" in rows:
         variables |= _smoothed(model, rows["smoothed_mean"], rows["smoothed_variance"])
     variables["correlation"] = _correlation(model, belief)
-    variables |= _motion(case, model, rows, values) | _channels(case, ukf, rows, belief)
+    variables |= _motion(model, rows) | _channels(case, model, rows, belief, noise)
     variables |= _events(events)
     variables |= {
         "trigger": variable("time", rows["trigger"], "1", "the strategy's statistic"),
         "threshold": variable("time", rows["threshold"], "1", "the statistic's limit"),
         "model_error": variable("time", rows["error"], "1", "model error over the response"),
         "random_walk": variable(
-            "time element", _walk(ukf, rows), "s-1/2", "relative drift of stiffness that Q allows"
+            "time element", rows["walk"], "s-1/2", "relative drift of stiffness that Q allows"
         ),
     }
     channel_units = [_UNITS.get(channel.quantity, "m/s2") for channel in model.channels]
@@ -88,11 +91,20 @@ def _outputs(rows: dict[str, Any], labels: dict[str, Any]) -> Variables:
     return variables
 
 
-def _walk(ukf: Filter, rows: dict[str, Any]) -> Array:
-    held = rows["mean"][:, list(ukf.elements.values())]
+def derived_columns(ukf: Filter, rows: dict[str, Any]) -> dict[str, Array]:
+    """Return the relative random walks in s^-1/2, and the absolute accelerations in m/s²."""
+    model, mean = ukf.model, rows["mean"]
+    held = mean[:, list(ukf.elements.values())]
     # Rows from a checkpoint of format version 1 do not say.
-    spread: Array = np.sqrt(rows.get("walk", held * np.nan) / ukf.dt)
-    return spread if ukf.model.logarithmic else spread / np.abs(held)
+    walk = np.sqrt(rows.get("walk", held * np.nan) / ukf.dt)
+    forces = [each.place is not None for each in model.inputs]
+    rates = model.structure.derivative(mean[:, model.motion].T, model.parameters(mean.T))
+    rates += model.loading[:, forces] @ model.without_offsets(rows["inputs"], mean)[:, forces].T
+    dofs = len(model.structure.dofs)
+    return {
+        "walk": walk if model.logarithmic else walk / np.abs(held),
+        "acceleration": rates[dofs : 2 * dofs].T,
+    }
 
 
 @lru_cache(maxsize=64)
@@ -157,20 +169,19 @@ def _correlation(model: Model, belief: Belief) -> tuple[Any, ...]:
     )
 
 
-def _motion(case: Case, model: Model, rows: dict[str, Any], values: Array) -> Variables:
+def frequencies(model: Model, means: Array) -> Array:
+    """Return the undamped frequencies in Hz, shape (rows, modes), for rows of the state."""
+    values = model.parameters(means.T)
+    block = max(_MATRIX_VALUES // len(model.structure.dofs) ** 2, 1)
+    starts = range(0, len(means), block)
+    return np.vstack([model.structure.frequencies(values[:, at : at + block]) for at in starts])
+
+
+def _motion(model: Model, rows: dict[str, Any]) -> Variables:
     structure = model.structure
     dofs = len(structure.dofs)
     states = rows["mean"][:, model.motion]
-    inputs = rows["inputs"]
-    if model.has_offsets:
-        inputs = inputs - rows["mean"][:, model.input_offsets]
-    forces = slice(len(case.inputs) - len(case.forces), None)
-    rates = structure.derivative(states.T, values) + model.loading[:, forces] @ inputs[:, forces].T
-    block = max(_MATRIX_VALUES // dofs**2, 1)
-    frequency = [
-        structure.frequencies(values[:, start : start + block])
-        for start in range(0, len(states), block)
-    ]
+    frequency = rows["frequency"] if "frequency" in rows else frequencies(model, rows["mean"])
     drifts = structure.drifts()
     elements = [p.element for p in _identified(model) if p.kind == "stiffness"]
     weights = np.array([drifts.get(element, np.full(dofs, np.nan)) for element in elements])
@@ -182,21 +193,19 @@ def _motion(case: Case, model: Model, rows: dict[str, Any], values: Array) -> Va
         "velocity": variable(
             "time dof", states[:, dofs : 2 * dofs].copy(), "m/s", f"velocity {relative}"
         ),
-        "acceleration": variable(
-            "time dof", rates[dofs : 2 * dofs].T, "m/s2", "absolute acceleration"
-        ),
+        "acceleration": variable("time dof", rows["acceleration"], "m/s2", "absolute acceleration"),
         "drift": variable("time element", states[:, :dofs] @ weights.T, "m", "deformation"),
-        "frequency": variable(
-            "time mode", np.vstack(frequency), "Hz", "undamped natural frequency"
-        ),
+        "frequency": variable("time mode", frequency, "Hz", "undamped natural frequency"),
     }
 
 
-def _channels(case: Case, ukf: Filter, rows: dict[str, Any], belief: Belief) -> Variables:
+def _channels(
+    case: Case, model: Model, rows: dict[str, Any], belief: Belief, noise: Array
+) -> Variables:
     units = {_UNITS.get(sensor.quantity, "m/s2") for sensor in case.sensors}
     sensor_units = units.pop() if len(units) == 1 else _OWN_UNITS
     spread = np.where(np.isnan(rows["innovation"]), np.nan, np.sqrt(rows["innovation_variance"]))
-    offsets = belief.mean[ukf.model.offsets]
+    offsets = belief.mean[model.offsets]
     return {
         "measured": variable("time channel", rows["values"], _OWN_UNITS, "the record"),
         "innovation": variable(
@@ -214,14 +223,12 @@ def _channels(case: Case, ukf: Filter, rows: dict[str, Any], belief: Belief) -> 
             flag_meanings=" ".join(fault.name.lower() for fault in Fault),
         ),
         "lag": variable(
-            "", belief.mean[ukf.model.lag].sum() * ukf.dt, "s", "final lag of the sensors' clock"
+            "", belief.mean[model.lag].sum() * model.dt, "s", "final lag of the sensors' clock"
         ),
-        "noise": variable(
-            "channel", ukf.noise.channel_noise(belief), _OWN_UNITS, "final RMS noise"
-        ),
+        "noise": variable("channel", noise, _OWN_UNITS, "final RMS noise"),
         "offset": variable(
             "channel",
-            offsets if len(offsets) else np.zeros(len(ukf.model.channels)),
+            offsets if len(offsets) else np.zeros(len(model.channels)),
             _OWN_UNITS,
             "final offset",
         ),
@@ -235,6 +242,7 @@ def _events(events: Sequence[Event]) -> Variables:
 
     elements = _labels([event.element for event in events])
     alternatives = _labels([", ".join(event.alternatives) for event in events])
+    recovered = np.array([event.recovered for event in events], dtype=bool)
     return {
         "event_time": numbers("time", "s", "when the change was reported"),
         "event_onset": numbers("onset", "s", "when the change is estimated to have happened"),
@@ -242,4 +250,5 @@ def _events(events: Sequence[Event]) -> Variables:
         "event_change": numbers("change", "1", "relative change of stiffness"),
         "event_change_std": numbers("change_std", "1", "standard deviation of the change"),
         "event_alternatives": variable("event", alternatives, "1", "other places not ruled out"),
+        "event_recovered": variable("event", recovered, "1", "whether the stiffness has returned"),
     }

@@ -87,13 +87,11 @@ class History:
             block[OUTPUT + name] = np.full((count, *given.shape[1:]), np.nan)
             block[OUTPUT + name][list(values)] = given
         self._pieces, self._outputs, self._count = [], {}, 0
-        data = {
-            "time": rows.samples.time,
-            "inputs": rows.samples.inputs[:, NOW],
-            "values": rows.values,
-            "faults": rows.faults,
-        }
-        block |= {name: column[:count].copy() for name, column in data.items()}
+        steps = {"time": rows.samples.time, "inputs": rows.samples.inputs[:, NOW]}
+        block |= {name: column[:count].copy() for name, column in steps.items()}
+        samples = {"values": rows.values, "faults": rows.faults}
+        samples |= {"sampled": rows.time} if rows.stride > 1 else {}
+        block |= {name: column[: count * rows.stride].copy() for name, column in samples.items()}
         if not self.keep:
             self.blocks = [{name: column[-1:].copy() for name, column in block.items()}]
             return

@@ -13,8 +13,10 @@ from shmkit.contracts import (
     Filter,
     Memory,
     Review,
+    Sample,
     Samples,
     Smoother,
+    Step,
     TriggeredAdaptation,
 )
 from shmkit.errors import DivergenceError, InputError, unknown
@@ -36,7 +38,7 @@ class Loop:
     events : list of Event
         All so far, each at its latest size.
     steps : int
-        The number of rows done, the first of which is the prior.
+        The number of steps done, the first of which is the prior.
     prior : Belief
     smoother : Smoother or None
         If it is set before the first step, it takes `notes` of them all.
@@ -94,24 +96,19 @@ class Loop:
 
     def _step(self, rows: Rows, index: int) -> list[Event]:
         sample = rows.samples.row(index)
-        if self.steps == 0:
+        if not self.steps:
             review = Review()
             walk: Array = np.zeros(len(self._slots))
             innovation = variance = np.full_like(sample.readings, np.nan)
         else:
-            process, sensor_noise = self.ukf.noise.covariances(self.belief, sample)
-            step = self.ukf.step_with(self.belief, sample, process, sensor_noise)
-            walk = process.diagonal().take(self._slots)
-            review = self._adaptation.review(step, self.ukf, self.memory)
-            belief = step.after if review.belief is None else review.belief
-            self._check(belief)
-            self.belief = belief
+            step, review, walk = self._reviewed(sample)
             if self.smoother:
                 self.notes.append(self.smoother.note(step, review, self.ukf))
             innovation, variance = step.innovation, step.innovation_covariance.diagonal().copy()
             for sensor in review.rejected:
                 if not np.isnan(sample.readings[sensor]):
-                    rows.faults[index, sensor - len(innovation)] = Fault.INCONSISTENT
+                    faults = rows.faults[index * rows.stride :, sensor - len(innovation)]
+                    faults[np.flatnonzero(faults[: rows.stride] == Fault.NONE)] = Fault.INCONSISTENT
         self.steps += 1
         error = self.ukf.model_error(self.belief)
         self.history.add_row(self.belief, innovation, variance, review, error, walk)
@@ -119,6 +116,24 @@ class Loop:
         if type(self._adaptation).review is TriggeredAdaptation.review and not self.smoother:
             self._stride = 1 if review.belief is not None else max(self._stride, 8)
         return self._file(review, float(rows.known_at[index])) if review.events else []
+
+    def _reviewed(self, sample: Sample) -> tuple[Step, Review, Array]:
+        """Take a step and have it reviewed; also return the stiffnesses' process variances."""
+        try:
+            return self._attempt(self.belief, sample)
+        except (np.linalg.LinAlgError, OverflowError):
+            if (belief := self.ukf.noise.recover(self.belief, sample)) is None:
+                raise
+        return self._attempt(belief, sample._replace(readings=sample.readings * np.nan))
+
+    def _attempt(self, belief: Belief, sample: Sample) -> tuple[Step, Review, Array]:
+        process, sensor_noise = self.ukf.noise.covariances(belief, sample)
+        step = self.ukf.step_with(belief, sample, process, sensor_noise)
+        review = self._adaptation.review(step, self.ukf, self.memory)
+        belief = step.after if review.belief is None else review.belief
+        self._check(belief)
+        self.belief = belief
+        return step, review, process.diagonal().take(self._slots)
 
     def _skim(self, rows: Rows, start: int) -> tuple[int, int]:
         """Try many steps at once; return how many were taken, and how many to take singly."""

@@ -11,10 +11,11 @@ import xarray as xr
 from shmkit.cases.case import Case
 from shmkit.contracts import Array, ChannelStatistics, Event, Model, Smoother
 from shmkit.errors import DivergenceError, InputError, ShmkitWarning
-from shmkit.estimation.assembly import build_filter
+from shmkit.estimation.assembly import build_filter, reduce_model
 from shmkit.estimation.conditioning import Conditioner
-from shmkit.monitoring.dataset import build_result
+from shmkit.monitoring.dataset import build_result, derived_columns
 from shmkit.monitoring.handover import Estimates, handed_over
+from shmkit.monitoring.lifting import Lifting
 from shmkit.monitoring.loop import Loop
 from shmkit.threads import one_thread
 
@@ -40,6 +41,7 @@ class Tracker:
     """
 
     smoother: Smoother | None = None
+    _lifting: Lifting | None = None
 
     def __init__(self, case: Case, model: Model, inherited: Estimates | None, keep: bool) -> None:
         self._case, self._model, self._inherited, self._keep = case, model, inherited, keep
@@ -48,16 +50,22 @@ class Tracker:
         self._padding: Array | None = None
         self._padded = 0
         self._running: tuple[ChannelStatistics, Conditioner, Loop] | None = None
+        if reduced := reduce_model(case, model):
+            self._lifting = Lifting(model, *reduced)
 
     @property
     def events(self) -> list[Event]:
         """All events so far, each at its latest size."""
-        return list(self._running[2].events) if self._running else []
+        return self._named(self._running[2].events) if self._running else []
 
     @property
     def estimated(self) -> int:
         """How many rows have an estimate."""
-        return self._padded + self._running[2].steps if self._running else 0
+        if not self._running:
+            return 0
+        _, conditioner, loop = self._running
+        stride = self._lifting.reduction.stride if self._lifting else 1
+        return int(self._padded + stride * loop.steps - conditioner.state.get("short", 0))
 
     def push(self, table: Array, *, last: bool = False) -> list[Event]:
         """Work on the next rows, and on all that wait if they are the `last`."""
@@ -86,7 +94,7 @@ class Tracker:
         """End the record at `time` in s, and return the last events."""
         reports = self.push(np.empty((0, 1 + len(self._case.channels))), last=True)
         with self._guarded():
-            return reports + self._running[2].conclude(time) if self._running else reports
+            return reports + self._named(self._running[2].conclude(time) if self._running else [])
 
     def result(self) -> xr.Dataset:
         """Return the estimates so far, of which there must be one."""
@@ -94,8 +102,12 @@ class Tracker:
         loop = self._running[2]
         with one_thread(), np.errstate(all="ignore"):
             rows = loop.history.columns()
-            rows |= _smoothed(loop, len(rows["time"]))
-            return build_result(self._case, loop.ukf, rows, loop.events, loop.belief)
+            rows |= _smoothed(loop, len(rows["time"])) | derived_columns(loop.ukf, rows)
+            belief, noise = loop.belief, loop.ukf.noise.channel_noise(loop.belief)
+            if lifting := self._lifting:
+                rows, belief = lifting.rows(rows), lifting.belief(belief)
+                noise = noise * np.sqrt(lifting.reduction.stride)
+            return build_result(self._case, self._model, rows, self.events, belief, noise)
 
     def state(self) -> dict[str, Any]:
         """Return what a checkpoint keeps."""
@@ -124,10 +136,17 @@ class Tracker:
             self._waiting = None
 
     def _begin(self, statistics: ChannelStatistics) -> tuple[Conditioner, Loop]:
-        ukf = build_filter(self._case, self._model, statistics)
+        model, stepped, inherited, reduction = self._model, statistics, self._inherited, None
+        if lifting := self._lifting:
+            model, reduction = lifting.model, lifting.reduction
+            stepped, inherited = (
+                lifting.statistics(statistics),
+                inherited and lifting.lowered(inherited),
+            )
+        ukf = build_filter(self._case, model, stepped)
         prior = ukf.noise.prior()
-        if self._inherited:
-            prior = handed_over(prior, self._model, *self._inherited)
+        if inherited:
+            prior = handed_over(prior, model, *inherited)
         loop = Loop(ukf, self._case.adaptation, prior, self._keep)
         loop.smoother = self.smoother
         if self._running:
@@ -135,7 +154,9 @@ class Tracker:
             self._padded, padded = self.estimated, self._running[2]
             loop.history, loop.events = padded.history, padded.events
         padding = self._padding is not None
-        conditioner = Conditioner(self._model, self._case.screening, statistics, padding=padding)
+        conditioner = Conditioner(
+            self._model, self._case.screening, statistics, padding=padding, reduction=reduction
+        )
         self._running = statistics, conditioner, loop
         return conditioner, loop
 
@@ -144,7 +165,10 @@ class Tracker:
         _, conditioner, loop = self._running
         with self._guarded():
             rows = conditioner.push(table[:, 0], table[:, 1:], last=last)
-            return loop.advance(rows) if rows else []
+            return self._named(loop.advance(rows) if rows else [])
+
+    def _named(self, events: list[Event]) -> list[Event]:
+        return [self._lifting.event(each) if self._lifting else each for each in events]
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

@@ -4,6 +4,7 @@ from shmkit.results.assessment import (
     chained,
     findings_of,
     result_assessor,
+    standing,
     up_to_date,
     whole_result,
 )
@@ -21,6 +22,7 @@ __all__ = [
     "result_assessor",
     "save",
     "stamp",
+    "standing",
     "up_to_date",
     "variable",
     "whole_result",

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from shmkit import wording
 from shmkit.cases.case import RESULT_ASSESSOR, Case
@@ -86,6 +87,13 @@ def chained(case: Case, result: xr.Dataset, earlier: Findings) -> xr.Dataset:
     evidence = result.drop_vars(list(bare.data_vars))
     findings = replace(case.assessor.continued(own, earlier), evidence=evidence)
     return with_findings(bare, findings, name)
+
+
+def standing(result: xr.Dataset) -> NDArray[np.bool_]:
+    """Return which events the strategy has not taken back; before format version 3, all."""
+    if "event_recovered" not in result:
+        return np.ones(result.sizes["event"], bool)
+    return ~result["event_recovered"].values.astype(bool)
 
 
 def whole_result(result: xr.Dataset) -> xr.Dataset:

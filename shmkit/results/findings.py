@@ -22,7 +22,7 @@ def plain(value: Any, unknown: Callable[[float], Any] = lambda _: None) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if hasattr(value, "_asdict"):
-        value = value._asdict()
+        value = value._asdict() | getattr(value, "__dict__", {})
     elif is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, dict):

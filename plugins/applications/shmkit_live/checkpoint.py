@@ -88,7 +88,8 @@ def encode(value: Any) -> Any:
     if isinstance(value, Belief) and value.carried is not None:
         return {"carrying": encode([Belief(*value), value.carried])}
     if type(value) in _RECORDS.values():
-        return {type(value).__name__: {k: encode(v) for k, v in value._asdict().items()}}
+        fields = value._asdict() | getattr(value, "__dict__", {})
+        return {type(value).__name__: {name: encode(field) for name, field in fields.items()}}
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
         return {"dict": {key: encode(item) for key, item in value.items()}}
     if type(value) in (list, tuple):

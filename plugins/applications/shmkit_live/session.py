@@ -301,6 +301,7 @@ class Session:
             "change": event.change,
             "change_std": event.change_std,
             "alternatives": event.alternatives,
+            "recovered": event.recovered,
             "provisional": self._provisional,
             "awaits_verdict": bool(self._verdicts),
         }

@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from shmkit.contracts import Array
 from shmkit.errors import InputError
+from shmkit.results import standing
 from shmkit.wording import spoken
 from shmkit_reports.style import ALARM, COLORS, INK, MUTED, plain
 
@@ -129,7 +130,8 @@ def stiffness_map(axes: Axes, result: xr.Dataset, reference: Array) -> None:
 
 
 def events(axes: Axes, result: xr.Dataset, *, labelled: bool = False) -> None:
-    """Mark each event's onset; with `labelled`, name a few that are far enough apart."""
+    """Mark each standing event's onset; with `labelled`, name a few that are far enough apart."""
+    result = result[["event_onset", "event_element", "time"]].isel(event=standing(result))
     onsets = result["event_onset"].values
     place = axes.get_xaxis_transform()
     axes.vlines(np.unique(onsets), 0, 1, transform=place, color=ALARM, lw=0.7, ls=":", zorder=1)

@@ -13,7 +13,7 @@ from shmkit.files import StrPath, whole_file
 from shmkit.results import up_to_date, whole_result
 from shmkit_reports import phrases, tables
 from shmkit_reports.pictures import Pictures
-from shmkit_reports.summary import condition, summarize
+from shmkit_reports.summary import condition, gravest, summarize
 
 _MOST_EVENTS = 100
 _NO_SETTINGS = ("excitation", "damage", "truth", "ground", "base", "forces", "sensors", "across")
@@ -55,7 +55,7 @@ def parts(result: xr.Dataset) -> dict[str, Any]:
     summary = summarize(result)
     case = json.loads(result.attrs["case"])
     pictures = Pictures(result, summary)
-    largest = sorted(summary.events, key=lambda event: -abs(event.change))[:_MOST_EVENTS]
+    largest = gravest(summary.events, _MOST_EVENTS)
     return {
         "summary": summary,
         "attributes": result.attrs,

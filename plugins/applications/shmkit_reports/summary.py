@@ -3,6 +3,7 @@
 import json
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,9 +19,10 @@ from shmkit.contracts import (
     Note,
     OverallChange,
     Since,
+    WithKeywords,
     usable,
 )
-from shmkit.results import findings_of, plain, up_to_date, whole_result
+from shmkit.results import findings_of, plain, standing, up_to_date, whole_result
 from shmkit_reports.notes import LeftOut, left_out, notes_on
 from shmkit_reports.text import aligned, bulleted, paragraphs, visible, wrapped
 
@@ -34,15 +36,19 @@ _MOST_EVENTS = 10
 _MOST_ROWS = 12
 
 
-class ReportedEvent(NamedTuple):
-    """A change that the strategy reported, as in `shmkit.contracts.Event`."""
-
+class _ReportedEvent(NamedTuple):
     element: str
     onset: float
     time: float
     change: float
     change_std: float
     alternatives: tuple[str, ...]
+
+
+class ReportedEvent(WithKeywords, _ReportedEvent):
+    """A change that the strategy reported, as in `shmkit.contracts.Event`."""
+
+    recovered: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -151,14 +157,14 @@ class Summary:
     def _event_table(self) -> str:
         if not self.events:
             return ""
-        largest = sorted(self.events, key=lambda event: -abs(event.change))[:_MOST_EVENTS]
+        largest = gravest(self.events, _MOST_EVENTS)
         rows = [
             (
                 wording.spoken(event.element),
                 f"{event.onset:.2f} s",
                 f"{event.time:.2f} s",
                 wording.give_or_take(event.change, event.change_std),
-                f"or {wording.places(event.alternatives, 'or')}" if event.alternatives else "",
+                "recovered" if event.recovered else _other_places(event),
             )
             for event in sorted(largest, key=lambda event: event.onset)
         ]
@@ -208,7 +214,17 @@ def shown(findings: Findings) -> Findings:
 def _events(result: xr.Dataset) -> tuple[ReportedEvent, ...]:
     columns = [result[f"event_{field}"].values.tolist() for field in ReportedEvent._fields]
     columns[-1] = [tuple(text.split(", ")) if text else () for text in columns[-1]]
-    return tuple(ReportedEvent(*fields) for fields in zip(*columns, strict=True))
+    rows = zip(*columns, standing(result).tolist(), strict=True)
+    return tuple(ReportedEvent(*fields, recovered=not stands) for *fields, stands in rows)
+
+
+def gravest(events: Sequence[ReportedEvent], count: int) -> list[ReportedEvent]:
+    """Return the largest events, those that stand first."""
+    return sorted(events, key=lambda event: (event.recovered, -abs(event.change)))[:count]
+
+
+def _other_places(event: ReportedEvent) -> str:
+    return f"or {wording.places(event.alternatives, 'or')}" if event.alternatives else ""
 
 
 def _remark(element: ElementChange) -> str:

@@ -1,6 +1,7 @@
 """Putting a family of structures together, term by term."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -226,18 +227,24 @@ def _as_it_is(structure: Structure, basis: Array) -> dict[str, Any]:
     if basis.shape[0] != basis.shape[1]:
         momenta = structure.mass_matrix @ basis
         reducing = np.linalg.solve(basis.T @ momenta, momenta.T)
-
-    def sites(inputs: Sequence[Signal], sensors: Sequence[Signal]) -> Sites:
-        places, pushed = (
-            np.reshape([structure.place(s.place) for s in each if s.place], (-1, len(basis)))
-            @ basis
-            for each in (sensors, inputs)
-        )
-        influence = reducing @ structure.influences([s for s in inputs if s.place is None])
-        return Sites(influence[None], places[None], pushed)
-
     rigid = reducing @ structure.influence[: len(basis)]  # a family may leave the dampers out
+    sites = partial(_sites, structure, basis, reducing)  # a closure could not be pickled
     return {"directions": (Direction(None, rigid, basis),), "sites": sites}
+
+
+def _sites(
+    structure: Structure,
+    basis: Array,
+    reducing: Array,
+    inputs: Sequence[Signal],
+    sensors: Sequence[Signal],
+) -> Sites:
+    places, pushed = (
+        np.reshape([structure.place(s.place) for s in each if s.place], (-1, len(basis))) @ basis
+        for each in (sensors, inputs)
+    )
+    influence = reducing @ structure.influences([s for s in inputs if s.place is None])
+    return Sites(influence[None], places[None], pushed)
 
 
 def _none(entry: Indices) -> tuple[Array, Array]:

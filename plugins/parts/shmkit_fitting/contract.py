@@ -1,7 +1,7 @@
 """The contract of a linear structure that a record calibrates."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
@@ -18,12 +18,16 @@ from shmkit.contracts import (
     Options,
     Parameter,
     Progress,
+    Reduction,
     Role,
+    Signal,
 )
 from shmkit_fitting.assembly import Assembly
 from shmkit_fitting.corrections import ONE_STEP, for_filter
 from shmkit_fitting.family import ELEMENTS, Family, Members
 from shmkit_fitting.record_fit import fit_record
+from shmkit_fitting.reduced import BandReduction, Reduced
+from shmkit_fitting.reduction import reduce
 
 __all__ = ["Assembly", "FittedStructure"]
 
@@ -37,6 +41,8 @@ class Member(Options):
     """Of the springs, masses, dashpots and modal damping ratios, in the order of their assembly."""
     error: NonNegativeFloat
     """The share of the strong response that it left unexplained."""
+    reduced: Reduced | None = None
+    """What the filter runs."""
 
 
 class FittedStructure(LinearStructure):
@@ -67,8 +73,16 @@ class FittedStructure(LinearStructure):
         found = fit_record(record, lambda _: self._family, None, progress)
         point = found.before[None] if found.likeliest else self._family.usual
         values = {name: getattr(self._family, name).at(point)[0].tolist() for name in _TERMS}
-        fitted = Member(values=values, error=found.likeliest.strong_error if found.likeliest else 0)
+        error = found.likeliest.strong_error if found.likeliest else 0
+        fitted = Member(values=values, error=error, reduced=reduce(found, self, record))
         return Calibrated(self.model_copy(update={"fitted": fitted}), for_filter(found), found)
+
+    def reduced(
+        self, inputs: Sequence[Signal], sensors: Sequence[Signal], dt: float
+    ) -> Reduction | None:
+        """Return the modes and the groups of elements that the calibration's sensors could tell."""
+        values = self.fitted and self.fitted.reduced
+        return BandReduction(self, values, inputs, sensors, dt) if values else None
 
     @property
     def needs_calibration(self) -> bool:

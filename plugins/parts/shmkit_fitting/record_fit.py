@@ -19,7 +19,7 @@ from shmkit_fitting.onsets import with_steps
 from shmkit_fitting.response import Instrumented
 from shmkit_fitting.selection import across, changed, compared, likeliest
 from shmkit_fitting.signals import Signals
-from shmkit_fitting.start import between, first_fit, first_mode_fit, first_mode_miss, widest_band
+from shmkit_fitting.start import between, first_fit, first_mode_fit, first_mode_miss
 from shmkit_fitting.windows import cut
 
 _STAGES = 7
@@ -68,12 +68,6 @@ class RecordFit(NamedTuple):
         """θ before any change."""
         assert self.likeliest
         return self.likeliest.states(alike=not self.likeliest.variation.steps)[0]
-
-    @property
-    def cut_short(self) -> bool:
-        """Whether the record has response above the fitted band that the model cannot describe."""
-        assert self.estimate
-        return self.estimate.windows.top < widest_band(self.estimate)
 
 
 def fit_record(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shmkit.contracts import Array, Belief, Kernel, Linearization, Sample, Samples, Step, Stretch
-from shmkit_numba import steps
+from shmkit_numba import compiling, steps
 from shmkit_numba.plan import Workspace
 
 _FAILURES = {
@@ -21,6 +21,8 @@ _FAILURES = {
 
 class NumbaKernel(Kernel):
     """Runs the compiled step on a `Workspace`."""
+
+    compiled = staticmethod(compiling.compiled)
 
     def __init__(self, plan: Workspace) -> None:
         self._plan = plan

@@ -17,14 +17,16 @@ from shmkit.contracts import (
     Modes,
     Parameter,
     Progress,
+    Reduction,
     Signal,
     Structure,
 )
 from shmkit.limits import DOFS, check_limit
-from shmkit_fitting.corrections import CLEARANCE, FASTEST, ONE_STEP, for_filter
+from shmkit_fitting.corrections import FASTEST, ONE_STEP, for_filter
 from shmkit_fitting.family import Family
 from shmkit_fitting.record_fit import RecordFit, fit_record, judged, searched, shared
-from shmkit_fitting.signals import Signals
+from shmkit_fitting.reduced import BandReduction
+from shmkit_fitting.reduction import reduce
 from shmkit_structures.building_family import LEAST_ERROR, Description, plane_family
 from shmkit_structures.building_plan import Plan, Setback, canonical, check_directions
 from shmkit_structures.building_space import spatial_family
@@ -38,6 +40,7 @@ _USUAL_PERIOD = 0.1  # s for each storey
 _USUAL_BEAM_RATIO = 0.5
 _USUAL_DAMPING_RATIO = 0.03
 _WORSE = 2.0  # times the plane model's error: the other direction's channels then spoil the fit
+_CLEARANCE = 2.5  # times the fitted band, above which a tall building's modes are slowed
 _SLIGHT = 0.05  # an error that is no sign of that
 
 _Ratio = Annotated[float, Field(ge=0, lt=1)]
@@ -232,26 +235,37 @@ class Building(Structure):
             whole, progress = self._spatial_fit(record, uncertainty, progress), None
         error = whole.likeliest.strong_error if whole and whole.likeliest else np.inf
         if whole and error < _SLIGHT:
-            found, values = whole, _in_plane(whole, record, band_only=tall)
+            found = whole
         else:
             family_at = partial(self._family, uncertainty=uncertainty)
             found = fit_record(plane, lambda mode: family_at(1 / mode), self._guess, progress)
-            values = for_filter(found, band_only=tall)
         if (estimate := found.likeliest) is None:
             period = 1 / found.first_mode if found.first_mode > 0 else self._period
             family = self._family(period, uncertainty)
             fitted = Fitted.of(family, family.usual[0], fastest, 0.0)
         else:
-            fastest = min(fastest, CLEARANCE * estimate.windows.top) if tall else fastest
+            fastest = min(fastest, _CLEARANCE * estimate.windows.top) if tall else fastest
             family, point = estimate.model.family, found.before
             fitted = Fitted.of(family, point, fastest, estimate.strong_error)
             if family.spatial:
                 fitted = fitted.tuned(self._usual, family.at(point[None]).first_modes[0, 0])
         if whole and error < (_WORSE * fitted.error if estimate else np.inf):
             found = whole
-        return Calibrated(
-            self.model_copy(update={"fitted": fitted}), record.with_plane(values), found
-        )
+        values = for_filter(found)
+        if found is whole:
+            values = found.record._replace(values=values).only(record.inputs, record.sensors).values
+        else:
+            values = record.with_plane(values)
+        reduced = reduce(found, self.model_copy(update={"fitted": fitted}), record)
+        fitted = fitted.model_copy(update={"reduced": reduced})
+        return Calibrated(self.model_copy(update={"fitted": fitted}), values, found)
+
+    def reduced(
+        self, inputs: Sequence[Signal], sensors: Sequence[Signal], dt: float
+    ) -> Reduction | None:
+        """Return the modes and the groups of storeys that the calibration's sensors could tell."""
+        values = self.fitted and self.fitted.reduced
+        return BandReduction(self, values, inputs, sensors, dt) if values else None
 
     def _spatial_fit(
         self, record: Measurements, uncertainty: Mapping[str, float], progress: Progress | None
@@ -331,10 +345,3 @@ class Building(Structure):
         family = self._family(period, {}, bare=True)
         usual = family.at(family.usual)
         return tmd.tuned(Modes(usual.omega[0] / (2 * np.pi), usual.ratio[0], usual.shape[0]))
-
-
-def _in_plane(whole: RecordFit, record: Measurements, *, band_only: bool) -> Array:
-    """Return the plane record for the filter, with the mean of each floor's sensors in each."""
-    mended = whole.record._replace(values=for_filter(whole, band_only=band_only))
-    signals = Signals(plane := mended.only(record.inputs, record.sensors).along())
-    return signals.in_place_of(plane, signals.values)

@@ -9,6 +9,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from shmkit.contracts import Array, Modes, Options
 from shmkit_fitting.family import OVERALL, Family
+from shmkit_fitting.reduced import Reduced
 from shmkit_structures.tmd import Tmd
 
 _SPRINGS = ("shear", "bending", "beams", "stretching", "foundation", "tmd_stiffness")
@@ -40,6 +41,8 @@ class Fitted(Options):
     """The frequency in Hz to which the filter's model slows any mode above it."""
     error: NonNegativeFloat
     """The share of the strong response that the calibration left unexplained."""
+    reduced: Reduced | None = None
+    """What the filter runs."""
 
     @classmethod
     def of(cls, family: Family, point: Array, fastest: float | None, error: float) -> Self:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from shmkit.contracts import Belief, Filter, Sample, Step
-from shmkit_adaptations.glr.bank import TYPICAL_CHANGE, Bank, Onset
+from shmkit_adaptations.glr.bank import Bank, Onset
 from shmkit_adaptations.glr.hypotheses import Hypothesis, propose
+from shmkit_adaptations.glr.signatures import TYPICAL_CHANGE
 
 _SENSOR_FAULT = -5.0  # log prior odds against a loss in one given element
 _FAULTY_READING = 3.0  # a reading that is left out costs as much as this squared innovation
@@ -16,6 +17,9 @@ _LARGE_CHANGE = 0.15
 _SLIGHT_ERROR = 0.01
 _TRACKING_SAMPLES = 50  # a walk follows a ramp if its variance is this times the squared slope
 _LARGE_MODEL = 150  # states; one rerun then costs as much as hundreds with a small model
+_BLUR = 12  # steps over which a low-pass filter spreads a change
+_BLURRED_CHANGE = 0.4  # its deviation; the first-order size is then no guide
+_BLURRED = 3  # how many elements are tried so
 _FASTEST_WALK = 0.01**2  # a faster one would explain any misfit at all
 
 
@@ -32,6 +36,8 @@ class Rerun(NamedTuple):
         By how much the element's logarithm changes in each step, if its change goes on.
     sensor : int or None
         The sensor that was left out.
+    blurred : bool
+        Whether the element is free to move in the first steps, instead of changed at the onset.
     """
 
     log_odds: float
@@ -41,6 +47,7 @@ class Rerun(NamedTuple):
     elements: tuple[int, ...] = ()
     rate: float = 0.0
     sensor: int | None = None
+    blurred: bool = False
 
 
 class Reruns:
@@ -50,17 +57,25 @@ class Reruns:
     ----------
     tempering : float
         The factor by which likelihoods overstate the evidence.
+    lean : bool
+        Whether to make do with as few reruns as possible.
+
+    Attributes
+    ----------
+    spent : int
+        The steps taken so far.
     """
 
-    def __init__(self, ukf: Filter, bank: Bank, tempering: float) -> None:
-        self._ukf, self._bank, self._tempering = ukf, bank, tempering
+    def __init__(self, ukf: Filter, bank: Bank, tempering: float, lean: bool) -> None:
+        self._ukf, self._bank, self._tempering, self._lean = ukf, bank, tempering, lean
+        self.spent = 0
         self._slots = np.array(list(ukf.elements.values()))
 
     def weigh(self, least_age: int, recent: set[int]) -> list[Rerun]:
         """Return the outcomes, likeliest first. The arguments are those of `propose`."""
         bank = self._bank
         proposals, singles = propose(bank, least_age, recent, self._tempering)
-        if is_large(self._ukf):
+        if self._lean:
             # Only the likeliest is rerun. The others keep their first-order odds against it.
             first, singles = self._change(proposals[0]), []
             shift = first.log_odds - proposals[0].log_odds
@@ -70,6 +85,8 @@ class Reruns:
             ]
         else:
             outcomes = [self._best_timed(proposal) for proposal in proposals]
+        if self._ukf.model.structure.found_error:
+            outcomes += map(self._blurred, singles[:_BLURRED])
         # One element's ramp fits a step badly, and can look most like a step in several.
         for single in singles:
             outcomes.append(self._ramp(single))
@@ -79,7 +96,7 @@ class Reruns:
         onset = bank.onset(proposals[0].onset)
         spare = np.isfinite(onset.samples[-1].readings).sum() > max(len(onset.misfit) / 2, 1)
         # A sensor that failed has most of the misfit to itself.
-        suspect = not is_large(self._ukf) or onset.misfit.max() > onset.misfit.sum() / 2
+        suspect = not self._lean or onset.misfit.max() > onset.misfit.sum() / 2
         if spare and suspect:
             outcomes.append(self._fault(onset))
         if (jump := bank.offset_jump()) and bank.ages[jump[0]] >= least_age:
@@ -93,7 +110,10 @@ class Reruns:
     def steps(self, outcome: Rerun) -> Iterator[Step]:
         """Yield the steps of a rerun. They are too large to keep for every explanation."""
         ukf, belief, rate = self._ukf, outcome.start, outcome.rate
-        for sample in outcome.onset.samples:
+        for index, sample in enumerate(outcome.onset.samples):
+            if outcome.blurred and index < _BLUR:
+                slot = self._slots[outcome.elements[0]]
+                belief = wandered(ukf, belief, slot, _BLURRED_CHANGE**2 / _BLUR)
             if rate:
                 slot = self._slots[outcome.elements[0]]
                 belief = ukf.scaled(belief, slot, math.exp(rate))
@@ -158,6 +178,16 @@ class Reruns:
         )
         return self._rerun(belief, onset, hypothesis.prior, hypothesis.elements, rate)
 
+    def _blurred(self, hypothesis: Hypothesis) -> Rerun:
+        """Rerun with one stiffness free for some steps.
+
+        A calibrated model lacks the fast modes, and its samples are low-passed. A sharp step in it
+        gives a jolt that the data do not show, which several smaller steps would fit better.
+        """
+        ages = self._bank.ages
+        onset = self._bank.onset(int(np.abs(ages - ages[hypothesis.onset] - _BLUR / 2).argmin()))
+        return self._rerun(onset.belief, onset, hypothesis.prior, hypothesis.elements, blurred=True)
+
     def _fault(self, onset: Onset) -> Rerun:
         """Rerun without the sensor that has fitted worst since the onset."""
         sensor = int(onset.misfit.argmax())
@@ -184,9 +214,11 @@ class Reruns:
         prior: float,
         elements: tuple[int, ...] = (),
         rate: float = 0.0,
+        blurred: bool = False,
     ) -> Rerun:
         ukf, slots, likelihood = self._ukf, self._slots[list(elements)], 0.0
-        impossible = Rerun(-math.inf, onset, belief, belief, elements, rate)
+        impossible = Rerun(-math.inf, onset, belief, belief, elements, rate, None, blurred)
+        self.spent += len(onset.samples)
         try:
             for step in self.steps(impossible):
                 likelihood += step.log_likelihood

@@ -12,12 +12,15 @@ from shmkit.contracts import Adaptation, Belief, Event, Filter, Memory, Review, 
 from shmkit_adaptations.glr.bank import Bank, inflation
 from shmkit_adaptations.glr.followup import Exclusions, FollowUp
 from shmkit_adaptations.glr.hypotheses import DECISIVE
+from shmkit_adaptations.glr.ledger import Ledger
 from shmkit_adaptations.glr.reruns import Reruns, blend, is_large
-from shmkit_adaptations.glr.slow_loss import SlowLossTest
 
 _PATIENCE = 16  # the longest wait, in confirmation times
+# Steps that reruns may take: enough to place a loss among many elements, but not again and again.
+_CREDIT, _INCOME = 4000, 0.5  # at once, and for each step of the filter
 _APPARENT_CHANGE = 0.3  # of stiffness, per unit of model error
-_EARLIER_KEYS = {"doubt": "apparent_variance", "creep": "slow_loss", "quarantine": "excluded"}
+_EARLIER_KEYS = {"doubt": "apparent_variance", "quarantine": "excluded"}
+_DROPPED_KEYS = ("creep", "slow_loss")
 
 
 class Glr(Adaptation):
@@ -43,19 +46,25 @@ class Glr(Adaptation):
             "leaders": None,
             "open": {},
             "excluded": {},
-            "slow_loss": {},
+            "ledger": {},
+            "credit": _CREDIT,
         }
 
     def migrate_memory(self, memory: Memory) -> Memory:
-        """Give the keys of a checkpoint of format version 1 their present names."""
+        """Give the keys of an earlier format their present names, and add those it lacks."""
 
         def renamed(state: dict[str, Any]) -> dict[str, Any]:
             return {_EARLIER_KEYS.get(key, key): value for key, value in state.items()}
 
-        return renamed(memory) | {"open": {k: renamed(v) for k, v in memory["open"].items()}}
+        changes = {element: renamed(change) for element, change in memory["open"].items()}
+        kept = {key: value for key, value in renamed(memory).items() if key not in _DROPPED_KEYS}
+        return {"ledger": {}, "credit": _CREDIT} | kept | {"open": changes}
 
     def review(self, step: Step, ukf: Filter, memory: Memory) -> Review:
         """Add the step to the evidence, and decide once an alarm has lasted."""
+        if not (books := memory.get("ledger")):  # a pickle of an earlier release has none
+            memory.update(self.migrate_memory(memory))
+            Ledger(books := memory["ledger"], ukf).begin(step.before, step.sample.time)
         step, rejected = Exclusions(memory["excluded"], ukf).screen(step)
         bank = Bank(memory["bank"], ukf)
         bank.add(step, memory["leaders"])
@@ -77,18 +86,22 @@ class Glr(Adaptation):
             rounds, rest = divmod(memory["waited"], _confirmation(ukf))
             # Each test costs reruns, so the waits between them double.
             if rounds and not rest and rounds & (rounds - 1) == 0:
-                overdue = rounds >= _PATIENCE or is_large(ukf)
+                overdue = rounds >= _PATIENCE
                 belief, events = self._decide(belief, ukf, memory, overdue)
         belief, revisions = FollowUp(memory["open"], ukf).advance(
             belief, memory["waited"] is not None
         )
-        if memory["waited"] is None:
-            reported = any(change["reported"] for change in memory["open"].values())
-            events += SlowLossTest(memory["slow_loss"], ukf).watch(
-                belief, step.sample.time, reported
+        if events := events + revisions:
+            events = Ledger(books, ukf).admit(events, belief)
+        memory["credit"] = min(memory["credit"] + _INCOME, _CREDIT)
+        books["count"] += 1
+        if books["count"] % Ledger.interval(ukf) == 0:
+            following = {name for name, change in memory["open"].items() if change["reported"]}
+            events += Ledger(books, ukf).watch(
+                belief, step.sample.time, following, memory["waited"] is not None
             )
         memory["belief"] = belief
-        return Review(statistic, memory["threshold"], belief, (*events, *revisions), rejected)
+        return Review(statistic, memory["threshold"], belief, tuple(events), rejected)
 
     def conclude(self, ukf: Filter, memory: Memory) -> Review | None:
         """Decide an open alarm on the data there are, and give events their final size."""
@@ -97,7 +110,11 @@ class Glr(Adaptation):
             return None
         if memory["waited"] is not None:
             belief, events = self._decide(belief, ukf, memory, True)
-        return Review(belief=belief, events=(*events, *FollowUp(memory["open"], ukf).close(belief)))
+        events += FollowUp(memory["open"], ukf).close(belief)
+        if memory.get("ledger"):
+            ledger = Ledger(memory["ledger"], ukf)
+            events = ledger.admit(events, belief) + ledger.close(belief)
+        return Review(belief=belief, events=tuple({e[:2]: e for e in events}.values()))
 
     def _decide(
         self, belief: Belief, ukf: Filter, memory: Memory, overdue: bool
@@ -105,7 +122,8 @@ class Glr(Adaptation):
         """Accept an explanation, drop the alarm, or leave it open for more data."""
         bank, follow_up = Bank(memory["bank"], ukf), FollowUp(memory["open"], ukf)
         # Evidence from the last few samples alone may be a glitch.
-        least_age = _confirmation(ukf) // 2
+        least_age, lean = _confirmation(ukf) // 2, is_large(ukf) or memory["credit"] <= 0
+        overdue = overdue or lean
         ratios = bank.ratios(memory["apparent_variance"])
         if ratios[bank.ages >= least_age].max(initial=0) < memory["threshold"]:
             memory.update(waited=None, leaders=None)
@@ -114,10 +132,12 @@ class Glr(Adaptation):
             return belief, []
 
         tempering = inflation(bank.onset(int(ratios.argmax())).colour)
-        reruns = Reruns(ukf, bank, tempering)
+        reruns = Reruns(ukf, bank, tempering, lean)
         outcomes = reruns.weigh(least_age, follow_up.elements())
-        best = outcomes[0]
-        if best.log_odds <= 0:
+        best, memory["credit"] = outcomes[0], memory["credit"] - reruns.spent
+        if best.log_odds <= 0 or (
+            best.elements and Ledger(memory["ledger"], ukf).doubts(best.after)
+        ):
             memory.update(waited=None, leaders=None, bank=bank.restarted(None))
             return belief, []
         rivals = [o for o in outcomes if (o.elements, o.sensor) != (best.elements, best.sensor)]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from shmkit.contracts import Array, ElementChange, Run
+from shmkit.results import standing
 from shmkit_assessors.localization import Change, relative
 from shmkit_assessors.refit.changes import Comparison
 from shmkit_assessors.refit.stack import Stack
@@ -113,7 +114,9 @@ class Elements:
     def _onset(self, name: str, comparison: Comparison) -> float:
         """Return the filter's onset, which is sharper, if the fit agrees; or else the fit's."""
         result, period = self._run.result, 1 / comparison.overall.frequency_before
-        onsets = result["event_onset"].values[result["event_element"].values == name]
+        onsets = result["event_onset"].values[
+            (result["event_element"].values == name) & standing(result)
+        ]
         # Of several steps the fit knows only the window; of a single one it knows the period.
         first, last = (
             comparison.span if len(comparison.free.variation.steps) > 1 else [comparison.onset] * 2

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from shmkit.contracts import AssumedMeasurements, Cause, Findings, Fit, Measurements, Note, Run
+from shmkit.results import standing
 from shmkit_assessors import phrases
 from shmkit_assessors.answers import Answer, misfit, weak
 from shmkit_assessors.coverage import STRONG, misses_shaking
@@ -195,6 +196,7 @@ class Judgement:
 
     def _notes(self, answer: Answer) -> tuple[Note, ...]:
         levels, filtered = self.comparison.free.levels, self.elements.filtered_drifts
+        cleared = answer.verdict == "no loss"
         notes = verdict.notes_on(
             self._changes,
             self._overall,
@@ -202,7 +204,7 @@ class Judgement:
             advise=self._users_model and self.rough,
             blind_until=self._blind_until(),
             ends_strong=bool(levels[-1] > levels.max() + np.log(STRONG)),
-            unconfirmed_events=self._run.result.sizes["event"] * (answer.verdict == "no loss"),
+            unconfirmed_events=sum(standing(self._run.result).tolist()) * cleared,
             overruled=[
                 change.element
                 for change, drift in zip(self._changes, filtered, strict=True)

@@ -25,7 +25,8 @@ _UNLIKE = 1.05  # two frequencies that a reader of the plot would not take for o
 PLANE = Note(
     "plane model",
     "No model in three dimensions follows the channels of both directions, so this one was fitted "
-    "alone, without twist. Check the other direction's channels, and the sensors' positions.",
+    "alone, without twist. Unless the other direction yielded, check its channels and the sensors' "
+    "positions.",
 )
 
 
@@ -162,7 +163,7 @@ def notes_on(
     overruled : sequence of str
         The elements whose peak drift is the records' and not the filter's.
     unconfirmed_events : int
-        How many events the filter reported beside a verdict of no loss.
+        How many events stand beside a verdict of no loss.
     """
     if unconfirmed_events:
         text = (
