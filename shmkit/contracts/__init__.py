@@ -7,7 +7,7 @@ from shmkit.contracts.adaptation import Adaptation, Memory, TriggeredAdaptation
 from shmkit.contracts.assessor import Assessor, ResultAssessor, Run
 from shmkit.contracts.base import Array, CasePath, Options, Plugin, Progress, WithKeywords
 from shmkit.contracts.discretizer import WINDOW, Discretizer, Series, Stepper
-from shmkit.contracts.engine import Engine, Kernel, SigmaPoints
+from shmkit.contracts.engine import Engine, Kernel, Reviewed, Shortcut, SigmaPoints
 from shmkit.contracts.excitation import Excitation, RecordedExcitation
 from shmkit.contracts.filter import Filter
 from shmkit.contracts.findings import (
@@ -115,6 +115,7 @@ __all__ = [
     "Reduction",
     "ResultAssessor",
     "Review",
+    "Reviewed",
     "Role",
     "Row",
     "RowParser",
@@ -126,6 +127,7 @@ __all__ = [
     "Screening",
     "Series",
     "ShakingDetector",
+    "Shortcut",
     "Showcase",
     "SigmaPoints",
     "Signal",

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,6 @@ from shmkit.errors import InputError
 
 Array = NDArray[np.floating[Any]]
 """A NumPy array of floats."""
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 Progress = Callable[[int, int], None]
 """Called now and then with how much of a job is done, and how much there is in all."""

@@ -1,12 +1,16 @@
 """The contract of the code that predicts and corrects."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
-from shmkit.contracts.base import Array, Function, Plugin
+from shmkit.contracts.base import Array, Plugin
 from shmkit.contracts.model import Model
-from shmkit.contracts.values import Belief, Sample, Samples, Step, Stretch
+from shmkit.contracts.values import Belief, Event, Sample, Samples, Step, Stretch
+
+if TYPE_CHECKING:
+    from shmkit.contracts.adaptation import Adaptation
+    from shmkit.contracts.filter import Filter
 
 
 class SigmaPoints(NamedTuple):
@@ -15,6 +19,31 @@ class SigmaPoints(NamedTuple):
     alpha: float
     beta: float
     kappa: float
+
+
+class Reviewed(NamedTuple):
+    """Consecutive steps, in which the strategy left the belief as it was.
+
+    Attributes
+    ----------
+    statistic, threshold, error : ndarray, shape (steps,)
+        The strategy's test, and the model's error after each step.
+    walk : ndarray, shape (steps, elements)
+        The stiffnesses' process variances.
+    events : tuple of Event
+        What the last step brought.
+    """
+
+    stretch: Stretch
+    statistic: Array
+    threshold: Array
+    error: Array
+    walk: Array
+    events: tuple[Event, ...] = ()
+
+
+Shortcut = Callable[[Belief, Samples, dict[str, Any]], Reviewed | None]
+"""Takes as many of the samples as it can, given the strategy's memory; None if it takes none."""
 
 
 class Kernel(ABC):
@@ -55,14 +84,9 @@ class Kernel(ABC):
 
         return Stretch.of(steps(belief))
 
-    @staticmethod
-    def compiled(function: Function) -> Function:
-        """Return a function of arrays and numbers, compiled if this engine has a compiler.
-
-        It may use the numpy that numba knows, ``@`` of two stacks, ``amax(matrix, 0)``, and
-        such functions of its own module. Its arguments go by position. Asking again is cheap.
-        """
-        return function
+    def shortcut(self, ukf: "Filter", adaptation: "Adaptation") -> Shortcut | None:
+        """Return a quicker way to the same steps, with this noise model and strategy in them."""
+        return None
 
 
 class Engine(Plugin):

@@ -1,13 +1,17 @@
 """The filter as the monitoring loop and the adaptation strategies see it."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from shmkit.contracts.base import Array
-from shmkit.contracts.engine import Kernel
+from shmkit.contracts.engine import Kernel, Shortcut
 from shmkit.contracts.noise import Noise
 from shmkit.contracts.values import Belief, Sample, Samples, Step, Stretch
+
+if TYPE_CHECKING:
+    from shmkit.contracts.adaptation import Adaptation
 
 
 class Filter:
@@ -30,15 +34,10 @@ class Filter:
         The inputs' noise as it shows directly in each sensor's innovation.
     model : Model
     noise : Noise
-    compiled : callable
-        The engine's `Kernel.compiled`, for arithmetic that runs in every step.
     """
-
-    compiled = staticmethod(Kernel.compiled)
 
     def __init__(self, noise: Noise, kernel: Kernel) -> None:
         self.noise, self._kernel = noise, kernel
-        self.compiled = noise.compiled = kernel.compiled
         self.model = model = noise.model
         self.dt, self.period = model.dt, 2 * math.pi / model.omega
         self.stiffness_scale = model.layout.stiffness_scale
@@ -73,6 +72,10 @@ class Filter:
         if not self.noise.is_constant or samples.input_doubt.any():
             return None
         return self._kernel.run(belief, samples, *self.noise.covariances(belief, samples.row(0)))
+
+    def shortcut(self, adaptation: "Adaptation") -> Shortcut | None:
+        """Return the engine's `Kernel.shortcut` for a strategy."""
+        return self._kernel.shortcut(self, adaptation)
 
     def model_error(self, belief: Belief) -> float:
         """Return the model's error as a share of the response; NaN if it is not learned."""

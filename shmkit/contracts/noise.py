@@ -9,7 +9,6 @@ import numpy as np
 
 from shmkit.contracts.base import Array, Plugin
 from shmkit.contracts.discretizer import WINDOW
-from shmkit.contracts.engine import Kernel
 from shmkit.contracts.model import Model
 from shmkit.contracts.screening import ChannelStatistics
 from shmkit.contracts.values import Belief, Sample, Step
@@ -34,12 +33,9 @@ class Noise(ABC):
         Whether `covariances` is the same for every step without a gap, and nothing is learned.
         The engine may then take many steps at once. A subclass that overrides `covariances`,
         `learn` or `revise` does not inherit it.
-    compiled : callable
-        The engine's `Kernel.compiled`, from the first step on.
     """
 
     is_constant: ClassVar[bool] = False
-    compiled = staticmethod(Kernel.compiled)
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)

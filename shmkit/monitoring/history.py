@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shmkit.contracts import NOW, Array, Belief, Review, Stretch
+from shmkit.contracts import NOW, Array, Belief, Review, Reviewed
 from shmkit.errors import InputError
 from shmkit.estimation.conditioning import Rows
 
@@ -64,15 +64,11 @@ class History:
                 self._outputs.setdefault(name, {})[self._count] = value
         self._count += 1
 
-    def add_stretch(
-        self, stretch: Stretch, statistic: Array, threshold: Array, walk: Array
-    ) -> None:
+    def add_stretch(self, steps: Reviewed) -> None:
         """Record a run of steps."""
         self._gather_rows()
-        count = len(statistic)
-        constant = np.full(count, np.nan), np.tile(walk, (count, 1))
-        self._pieces.append((*stretch[1:5], statistic, threshold, *constant))
-        self._count += count
+        self._pieces.append((*steps.stretch[1:5], *steps[1:5]))
+        self._count += len(steps.statistic)
 
     def close(self, rows: Rows, count: int) -> None:
         """Make a block of what was added since the last one: the first `count` of `rows`."""

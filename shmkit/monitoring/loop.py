@@ -1,5 +1,6 @@
 """The monitoring loop: step, ask the strategy, record."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,10 @@ from shmkit.contracts import (
     Filter,
     Memory,
     Review,
+    Reviewed,
     Sample,
     Samples,
+    Shortcut,
     Smoother,
     Step,
     TriggeredAdaptation,
@@ -46,6 +49,7 @@ class Loop:
     """
 
     smoother: Smoother | None = None
+    _shortcut: Shortcut | None = None
 
     def __init__(self, ukf: Filter, adaptation: Adaptation, belief: Belief, keep: bool) -> None:
         self.ukf, self._adaptation = ukf, adaptation
@@ -55,7 +59,7 @@ class Loop:
         self.events: list[Event] = []
         self.steps = 0
         self.history = History(keep)
-        self._stride = 1
+        self._stride, self._shortcut = 1, ukf.shortcut(adaptation)
         self._slots = list(ukf.elements.values())
         model = ukf.model
         nominal = model.slopes[np.array(self._slots) - model.identified.start]
@@ -72,6 +76,9 @@ class Loop:
                     taken, careful = self._skim(rows, done)
                     done += taken
                     careful_until = done + careful
+                elif steps := self._cut_short(rows, done):
+                    done += self._take(steps)
+                    reports += self._file(steps.events, float(rows.known_at[done - 1]))
                 else:
                     reports += self._step(rows, done)
                     done += 1
@@ -92,7 +99,7 @@ class Loop:
                 self.history.amend(review)
         except (np.linalg.LinAlgError, OverflowError) as error:
             raise self._divergence(time, error) from None
-        return self._file(review, time) if review else []
+        return self._file(review.events, time) if review else []
 
     def _step(self, rows: Rows, index: int) -> list[Event]:
         sample = rows.samples.row(index)
@@ -115,7 +122,7 @@ class Loop:
         # Many steps at once would pass by a review of the strategy's own.
         if type(self._adaptation).review is TriggeredAdaptation.review and not self.smoother:
             self._stride = 1 if review.belief is not None else max(self._stride, 8)
-        return self._file(review, float(rows.known_at[index])) if review.events else []
+        return self._file(review.events, float(rows.known_at[index]))
 
     def _reviewed(self, sample: Sample) -> tuple[Step, Review, Array]:
         """Take a step and have it reviewed; also return the stiffnesses' process variances."""
@@ -135,6 +142,18 @@ class Loop:
         self.belief = belief
         return step, review, process.diagonal().take(self._slots)
 
+    def _cut_short(self, rows: Rows, start: int) -> Reviewed | None:
+        if self._shortcut is None or self.smoother or not self.steps:
+            return None
+        return self._shortcut(self.belief, Samples(*(f[start:] for f in rows.samples)), self.memory)
+
+    def _take(self, steps: Reviewed) -> int:
+        self._check(steps.stretch.after)
+        self.history.add_stretch(steps)
+        self.belief = steps.stretch.after
+        self.steps += len(steps.statistic)
+        return len(steps.statistic)
+
     def _skim(self, rows: Rows, start: int) -> tuple[int, int]:
         """Try many steps at once; return how many were taken, and how many to take singly."""
         assert isinstance(self._adaptation, TriggeredAdaptation)
@@ -152,11 +171,9 @@ class Loop:
         if stops.any():
             return 0, int(stops.argmax()) + 1
         walk = self.ukf.noise.covariances(self.belief, samples.row(0))[0].diagonal()[self._slots]
-        self.history.add_stretch(stretch, statistic, threshold, walk)
-        self.belief = stretch.after
-        self.steps += count
+        columns = statistic, threshold, np.full(count, np.nan), np.tile(walk, (count, 1))
         self._stride = min(4 * self._stride, _LONGEST_STRIDE)
-        return count, 0
+        return self._take(Reviewed(stretch, *columns)), 0
 
     def _sound(self, mean: Array) -> Array:
         held = mean.take(self._slots, axis=-1)
@@ -171,10 +188,10 @@ class Loop:
             way = "grew without bound" if belief.mean[slot] >= self._highest[index] else "collapsed"
             raise np.linalg.LinAlgError(f"its estimate of the stiffness of {element} {way}")
 
-    def _file(self, review: Review, time: float) -> list[Event]:
-        """Add the review's new events, and put revised ones in place of their first report."""
+    def _file(self, events: Iterable[Event], time: float) -> list[Event]:
+        """Add the new events, and put revised ones in place of their first report."""
         reports = []
-        for event in review.events:
+        for event in events:
             if event.element not in self.ukf.elements:
                 name = type(self._adaptation).__name__
                 raise InputError(

@@ -5,8 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from shmkit.contracts import Array, Belief, Kernel, Linearization, Sample, Samples, Step, Stretch
-from shmkit_numba import compiling, steps
+from shmkit.contracts import (
+    Adaptation,
+    Array,
+    Belief,
+    Filter,
+    Kernel,
+    Linearization,
+    Sample,
+    Samples,
+    Shortcut,
+    Step,
+    Stretch,
+)
+from shmkit_adaptations.glr import Glr
+from shmkit_noise.learned import LearnedNoise
+from shmkit_numba import steps
 from shmkit_numba.plan import Workspace
 
 _FAILURES = {
@@ -21,8 +35,6 @@ _FAILURES = {
 
 class NumbaKernel(Kernel):
     """Runs the compiled step on a `Workspace`."""
-
-    compiled = staticmethod(compiling.compiled)
 
     def __init__(self, plan: Workspace) -> None:
         self._plan = plan
@@ -62,6 +74,19 @@ class NumbaKernel(Kernel):
             sensor.diagonal()[None].repeat(len(rows), axis=0),
             rows[:, -1],
         )
+
+    def shortcut(self, ukf: Filter, adaptation: Adaptation) -> Shortcut | None:
+        """Compile the default method's learning and evidence in. A subclass may do otherwise."""
+        if type(ukf.noise) is not LearnedNoise or type(adaptation) is not Glr:
+            return None
+        from shmkit_numba.shortcut import DefaultMethod
+
+        return DefaultMethod(self.workspace, ukf, ukf.noise.tables(), adaptation)
+
+    def workspace(self) -> Workspace:
+        """Return the plan for another's use, which ends the latest step's hold on it."""
+        self._latest = None
+        return self._plan
 
     def _run(
         self, belief: Belief, inputs: Array, readings: Array, process: Array, sensor: Array

@@ -97,12 +97,12 @@ def make_plan(model: Model, system: LinearSystem, series: Series, points: SigmaP
         values=matrix[rows, columns],
         owner=system.owner + states,
         weights=np.array(series.weights, dtype=float, order="C"),
-        planes=_aligned_zeros(PLANES, height, width),
-        block=_aligned_zeros(3, max(operands + inputs, height), 2 * LANES),
+        planes=aligned_zeros(PLANES, height, width),
+        block=aligned_zeros(3, max(operands + inputs, height), 2 * LANES),
     )
 
 
-def _aligned_zeros(*shape: int) -> Array:
+def aligned_zeros(*shape: int) -> Array:
     """Return zeros whose lanes never straddle two cache lines."""
     room = np.zeros(math.prod(shape) + LANES)
     start = -room.ctypes.data // room.itemsize % LANES

@@ -26,14 +26,14 @@ DONE, BAD_COVARIANCE, BAD_INNOVATION, BAD_SHAPE = range(4)
 """How `run` can end."""
 
 # The planes of a plan.
-_COVARIANCE, _MEANS, _SYSTEM, _CORRECTION, _SPARE = range(5)
+_COVARIANCE, _MEANS, SYSTEM, _CORRECTION, _SPARE = range(5)
 _MOTION_ROOT, _MOTION_SLOPES, _MOTION_BENDS = range(5, 8)
 _SENSOR_ROOT, _SENSOR_SLOPES, _SENSOR_BENDS = range(8, 11)
 
 _SAMPLES = len(WINDOW)
 _GIVEN_1, _GIVEN_2, _GIVEN_3 = (array_type(count, readonly=True) for count in (1, 2, 3))
 _OUT = array_type(2)
-_PLAN = types.NamedTuple(  # type: ignore[no-untyped-call]
+PLAN = types.NamedTuple(  # type: ignore[no-untyped-call]
     [types.intp] * 5
     + [types.boolean] * 2
     + [types.float64] * 3
@@ -89,7 +89,7 @@ def _predict(plan: Workspace, inputs: Array, process: Array) -> bool:
 def _expect(plan: Workspace, inputs: Array, readings: Array, sensor: Array) -> bool:
     """Leave the predicted readings, and ``[S e]`` with the missing sensors taken out."""
     planes, size, sensors = plan.planes, plan.size, plan.sensors
-    system, mean, image = planes[_SYSTEM], planes[_MEANS, 0], planes[_MEANS, 1]
+    system, mean, image = planes[SYSTEM], planes[_MEANS, 0], planes[_MEANS, 1]
     root, slopes, bends = planes[_SENSOR_ROOT], planes[_SENSOR_SLOPES], planes[_SENSOR_BENDS]
     if not _take_root(size, planes[_COVARIANCE], root):
         return False
@@ -119,7 +119,7 @@ def _expect(plan: Workspace, inputs: Array, readings: Array, sensor: Array) -> b
 def _correct(plan: Workspace) -> bool:
     """Whiten the innovation and the cross-covariance by S's factor, and apply them."""
     planes, size, sensors = plan.planes, plan.size, plan.sensors
-    system, correction, means = planes[_SYSTEM], planes[_CORRECTION], planes[_MEANS]
+    system, correction, means = planes[SYSTEM], planes[_CORRECTION], planes[_MEANS]
     rows, beside = (START, sensors), (sensors & -LANES) + LANES
     for i in range(sensors):
         for j in range(0, size, LANES):
@@ -152,7 +152,7 @@ def _mirror(upper: Array, out: Array) -> None:
             put(out, j, i, pick(upper, i, j))
 
 
-@entry(_PLAN, _GIVEN_1, _GIVEN_2, _GIVEN_3, _GIVEN_2, _GIVEN_2, _GIVEN_2, _OUT, _OUT, _OUT)
+@entry(PLAN, _GIVEN_1, _GIVEN_2, _GIVEN_3, _GIVEN_2, _GIVEN_2, _GIVEN_2, _OUT, _OUT, _OUT)
 def run(
     plan: Workspace,
     mean: Array,
@@ -178,7 +178,7 @@ def run(
         and readings.shape == (steps, sensors)
     ):
         return BAD_SHAPE
-    means, current, system = plan.planes[_MEANS], plan.planes[_COVARIANCE], plan.planes[_SYSTEM]
+    means, current, system = plan.planes[_MEANS], plan.planes[_COVARIANCE], plan.planes[SYSTEM]
     for i in range(size):
         put(means, 0, i, mean[i])
         for j in range(i, size):
@@ -218,7 +218,7 @@ def _solve_into(
             put(out, i, j, pick(values, j, i))
 
 
-@entry(_PLAN, _OUT, _OUT, _OUT)
+@entry(PLAN, _OUT, _OUT, _OUT)
 def linearize(plan: Workspace, transition: Array, sensitivity: Array, gain: Array) -> None:
     """Fill in the last step's linearization, and use that step up. `transition` starts as zeros."""
     planes, size, states, sensors = plan.planes, plan.size, plan.states, plan.sensors
@@ -227,4 +227,4 @@ def linearize(plan: Workspace, transition: Array, sensitivity: Array, gain: Arra
     for i in range(states, size):
         put(transition, i, i, 1.0)
     _solve_into(planes[_SENSOR_ROOT], planes[_SENSOR_SLOPES], size, sensors, sensitivity, room)
-    _solve_into(planes[_SYSTEM], planes[_CORRECTION], sensors, size, gain, room)
+    _solve_into(planes[SYSTEM], planes[_CORRECTION], sensors, size, gain, room)

@@ -1,19 +1,22 @@
 """Willsky and Jones's bank of signatures: what a change at each candidate onset would look like."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from shmkit.contracts import Array, Belief, Filter, Sample, Step
-from shmkit_adaptations.glr import signatures
 
 ONSETS = 36
+TYPICAL_CHANGE = 0.1
+"""The prior deviation of a change's size."""
 
 _PER_OCTAVE = 10  # with ONSETS, gives a window of 320 samples
+COLOUR_SAMPLES = 300
+BACKGROUND_STRIDE = 8  # the ratios change slowly, so they need no look at every sample
 _USUAL_BACKGROUND = 1.6  # white innovations seldom take the mean ratio higher
 _USUAL_CORRELATION = 0.1
-_NONE = np.empty(0, np.intp)
 
 
 def inflation(colour: tuple[float, float]) -> float:
@@ -51,6 +54,22 @@ class Onset(NamedTuple):
     misfit: Array
     variance: Array
     colour: tuple[float, float]
+
+
+@cache
+def _routines() -> tuple[Any, Any]:
+    """Return BLAS and LAPACK, which are slow to import but quicker to call than numpy.linalg."""
+    from scipy.linalg import blas, lapack
+
+    return blas, lapack
+
+
+@cache
+def _directions(columns: int, elements: int) -> tuple[Array, Array]:
+    """Return a row for each element and one for all, and the last one's outer product, flat."""
+    rows = np.eye(elements + 1, columns)
+    rows[-1] = np.arange(columns) < elements
+    return rows, np.outer(rows[-1], rows[-1]).ravel()
 
 
 class Bank:
@@ -121,61 +140,77 @@ class Bank:
 
     def add(self, step: Step, protected: Any = None) -> None:
         """Take in a step, which also replaces a candidate that is not `protected`."""
-        state, ukf, model = self._state, self._ukf, self._ukf.model
+        state, columns, model = self._state, len(self._state["slots"]), self._ukf.model
         transition, sensitivity, gain = step.linearize()
         errors, moves = state["errors"], transition[model.motion].copy()
-        score, information, count = state["score"], state["information"], state["count"]
-        index = ukf.compiled(signatures.nominate)(
-            errors,
-            score,
-            information,
-            state["born"],
-            state["rank"],
-            count,
-            state["coarsest"],
-            _NONE if protected is None else protected,
-            moves,
-            model.sensor_offsets.start,
-            state["slots"],
-            ukf.slope(step.before, state["slots"]),
-        )
-        colour, variance = state["colour"], step.innovation_covariance.diagonal()
-        state["inflation"][index, 0] = inflation(colour)
-        totals = state["log_likelihood"], state["misfit"]
-        state["starts"][index] = (step.before, moves, *totals, variance, colour)
+        moving = model.sensor_offsets.start  # the sensors' offsets move nothing
+        errors[model.motion] = moves[:, :moving].dot(errors[:moving])
+        self._nominate(step, moves, protected)
 
-        weight, offset = ukf.evidence(step)
-        whitened, misfit, log_root = ukf.compiled(signatures.accumulate)(
-            errors,
-            score,
-            information,
-            sensitivity,
-            gain,
-            step.innovation,
-            step.innovation_covariance,
-            weight,
-            offset,
-            model.identified.start,
-            state["misfit"],
-        )
+        innovation = np.where(step.innovation == step.innovation, step.innovation, 0)
+        blas, lapack = _routines()
+        root = lapack.dpotrf(step.innovation_covariance, 1)[0]
+        whiten = lapack.dtrtri(root, 1)[0]
+        signatures = whiten.dot(sensitivity).dot(errors)
+        weight, offset = self._ukf.evidence(step)
         if weight:
-            state["colour"] = ukf.compiled(signatures.colour)(
-                *colour,
-                whitened,
-                state["whitened"],
-                weight,
-                count,
-                score,
-                information,
-                self._elements,
-            )
-            state["whitened"] = whitened
-        state["log_likelihood"] -= 0.5 * step.nis + log_root
-        state["misfit"], state["count"] = misfit, count + 1
+            whitened = whiten.dot(innovation)
+            score = whitened.dot(signatures)
+            score += offset.dot(errors[model.identified])
+            state["score"] += weight * score.reshape(ONSETS, columns)
+            each = signatures.reshape(-1, ONSETS, columns).transpose(1, 0, 2)
+            state["information"] += each.transpose(0, 2, 1) @ (weight * each)
+            self._judge(whitened, weight)
+        # errors −= gain·root·signatures, without a temporary of that size.
+        state["errors"] = blas.dgemm(-1.0, signatures.T, gain.dot(root).T, 1.0, errors.T, 0, 0, 1).T
+
+        state["log_likelihood"] -= 0.5 * step.nis + sum(map(math.log, root.diagonal().tolist()))
+        state["misfit"] = state["misfit"] + innovation**2 / step.innovation_covariance.diagonal()
+        state["count"] += 1
         state["samples"].append(step.sample)
         if state["count"] % 64 == 0:
             ages = self.ages
             del state["samples"][: -int(ages[np.isfinite(ages)].max())]
+
+    def _nominate(self, step: Step, moves: Array, protected: Any) -> None:
+        """Make the step a candidate, in place of the one that is oldest for its rank."""
+        state, slots, count = self._state, self._state["slots"], self._state["count"]
+        expendable = self.ages / state["rank"]
+        if protected is not None:
+            expendable[protected] = 0
+        index = int(expendable.argmax())
+        state["born"][index] = count
+        # The rank is the largest power of two that divides the count.
+        state["rank"][index] = min(count & -count or state["coarsest"], state["coarsest"])
+        state["inflation"][index] = inflation(state["colour"])
+        state["score"][index] = state["information"][index] = 0
+        totals = state["log_likelihood"], state["misfit"]
+        variance = step.innovation_covariance.diagonal()
+        state["starts"][index] = (step.before, moves, *totals, variance, state["colour"])
+        errors = state["errors"][:, index * len(slots) : (index + 1) * len(slots)]
+        slope = self._ukf.slope(step.before, slots)
+        errors[:] = 0
+        errors[slots, np.arange(len(slots))] = slope
+        # On average a change comes halfway through a step.
+        errors[self._ukf.model.motion] = moves.take(slots, 1) * (0.5 * slope)
+
+    def _judge(self, whitened: Array, weight: float) -> None:
+        """Follow how far the innovations are from white, which overstates all evidence.
+
+        One sign is their correlation from one sample to the next, another a mean likelihood ratio
+        above 1. Only later candidates are affected, so a change cannot hide itself.
+        """
+        state = self._state
+        rate = weight / COLOUR_SAMPLES
+        power = float(whitened.dot(whitened) + state["whitened"].dot(state["whitened"]))
+        lagged = 2 * float(whitened.dot(state["whitened"])) / power if power else 0.0
+        correlation, background = state["colour"]
+        if state["count"] % BACKGROUND_STRIDE == 0:
+            weights = self.information.diagonal(0, 1, 2) + TYPICAL_CHANGE**-2
+            mean = min(float((self.score**2 / weights).mean()), 10 * max(background, 1))
+            background += BACKGROUND_STRIDE * rate / 2 * (mean - background)
+        state["colour"] = correlation + rate * (lagged - correlation), background
+        state["whitened"] = whitened
 
     def ratios(self, apparent_variance: float) -> Array:
         """Return twice the best log likelihood ratio of each onset.
@@ -184,13 +219,15 @@ class Bank:
         is that of the bias that model error causes; no amount of data gets below it.
         """
         state = self._state
-        return self._ukf.compiled(signatures.ratios)(
-            state["score"],
-            state["information"],
-            state["inflation"],
-            self._elements,
-            apparent_variance,
-        )
+        directions, together = _directions(len(state["slots"]), self._elements)
+        scores = directions.dot(state["score"].T)
+        weights = np.empty_like(scores)
+        weights[:-1] = state["information"].diagonal(0, 1, 2)[:, : self._elements].T
+        weights[-1] = state["information"].reshape(ONSETS, -1).dot(together)
+        spread = state["inflation"].T + apparent_variance * weights
+        weights += TYPICAL_CHANGE**-2
+        ratios: Array = np.maximum.reduce(scores * scores / (weights * spread))
+        return ratios
 
     def restarted(self, onset: Onset | None) -> dict[str, Any]:
         """Return the state of a bank without candidates, to go on from `onset` or from now."""

@@ -81,6 +81,17 @@ class FollowUp:
             changed = [min(changed, key=lambda element: self._size(element, after))]
         return [event for element in changed for event in self._report(element, after)]
 
+    def calm_steps(self) -> float:
+        """Return how many steps can `wait` for one call of `advance`."""
+        window = Bank.window(self._ukf)
+        left = (0 if each["walk"] else max(window - each["age"], 1) for each in self._open.values())
+        return min(left, default=math.inf)
+
+    def wait(self, steps: int) -> None:
+        """Let steps pass."""
+        for change in self._open.values():
+            change["age"] += steps
+
     def advance(self, belief: Belief, alarmed: bool) -> tuple[Belief, list[Event]]:
         """Return the belief with ongoing changes allowed for, and the events that have settled."""
         events = []

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shmkit.contracts import Array
-from shmkit_adaptations.glr.bank import Bank
-from shmkit_adaptations.glr.signatures import TYPICAL_CHANGE
+from shmkit_adaptations.glr.bank import TYPICAL_CHANGE, Bank
 
 DECISIVE = math.log(300)
 """The log odds at which one explanation rules out another."""

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shmkit.contracts import Belief, Filter, Sample, Step
-from shmkit_adaptations.glr.bank import Bank, Onset
+from shmkit_adaptations.glr.bank import TYPICAL_CHANGE, Bank, Onset
 from shmkit_adaptations.glr.hypotheses import Hypothesis, propose
-from shmkit_adaptations.glr.signatures import TYPICAL_CHANGE
 
 _SENSOR_FAULT = -5.0  # log prior odds against a loss in one given element
 _FAULTY_READING = 3.0  # a reading that is left out costs as much as this squared innovation

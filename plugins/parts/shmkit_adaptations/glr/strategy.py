@@ -18,7 +18,7 @@ from shmkit_adaptations.glr.reruns import Reruns, blend, is_large
 _PATIENCE = 16  # the longest wait, in confirmation times
 # Steps that reruns may take: enough to place a loss among many elements, but not again and again.
 _CREDIT, _INCOME = 4000, 0.5  # at once, and for each step of the filter
-_APPARENT_CHANGE = 0.3  # of stiffness, per unit of model error
+APPARENT_CHANGE = 0.3  # of stiffness, per unit of model error
 _EARLIER_KEYS = {"doubt": "apparent_variance", "quarantine": "excluded"}
 _DROPPED_KEYS = ("creep", "slow_loss")
 
@@ -62,14 +62,39 @@ class Glr(Adaptation):
 
     def review(self, step: Step, ukf: Filter, memory: Memory) -> Review:
         """Add the step to the evidence, and decide once an alarm has lasted."""
-        if not (books := memory.get("ledger")):  # a pickle of an earlier release has none
+        if not memory.get("ledger"):  # a pickle of an earlier release has none
             memory.update(self.migrate_memory(memory))
-            Ledger(books := memory["ledger"], ukf).begin(step.before, step.sample.time)
+            Ledger(memory["ledger"], ukf).begin(step.before, step.sample.time)
         step, rejected = Exclusions(memory["excluded"], ukf).screen(step)
-        bank = Bank(memory["bank"], ukf)
-        bank.add(step, memory["leaders"])
+        Bank(memory["bank"], ukf).add(step, memory["leaders"])
+        review = self.react(step.before, step.after, step.sample.time, ukf, memory)
+        return review._replace(rejected=rejected) if rejected else review
+
+    def calm_steps(self, ukf: Filter, memory: Memory) -> int:
+        """Return how many steps need only be added to the bank, unless one raises the alarm.
+
+        An engine that does so calls `react` after the last of them.
+        """
+        if not memory.get("ledger") or memory["waited"] is not None or memory["excluded"]:
+            return 0
+        interval = Ledger.interval(ukf)
+        calm = interval - memory["ledger"]["count"] % interval
+        return int(min(calm, FollowUp(memory["open"], ukf).calm_steps()))
+
+    def react(
+        self,
+        before: Belief,
+        after: Belief,
+        time: float,
+        ukf: Filter,
+        memory: Memory,
+        steps: int = 1,
+    ) -> Review:
+        """Review the last of some `steps` that the bank has taken in; it ended at `time` in s."""
+        bank, books = Bank(memory["bank"], ukf), memory["ledger"]
+        FollowUp(memory["open"], ukf).wait(steps - 1)
         if memory["waited"] is None:
-            memory["apparent_variance"] = _apparent_variance(ukf, step.before)
+            memory["apparent_variance"] = _apparent_variance(ukf, before)
         ratios = bank.ratios(memory["apparent_variance"])
         statistic = max(ratios.tolist())
         if memory["waited"] is not None:
@@ -80,7 +105,7 @@ class Glr(Adaptation):
                 ukf, bank.onset(int(ratios.argmax())).belief
             )
 
-        belief, events = step.after, list[Event]()
+        belief, events = after, list[Event]()
         if memory["waited"] is not None:
             memory["leaders"] = np.argsort(ratios)[-4:]
             rounds, rest = divmod(memory["waited"], _confirmation(ukf))
@@ -93,15 +118,15 @@ class Glr(Adaptation):
         )
         if events := events + revisions:
             events = Ledger(books, ukf).admit(events, belief)
-        memory["credit"] = min(memory["credit"] + _INCOME, _CREDIT)
-        books["count"] += 1
+        memory["credit"] = min(memory["credit"] + steps * _INCOME, _CREDIT)
+        books["count"] += steps
         if books["count"] % Ledger.interval(ukf) == 0:
             following = {name for name, change in memory["open"].items() if change["reported"]}
             events += Ledger(books, ukf).watch(
-                belief, step.sample.time, following, memory["waited"] is not None
+                belief, time, following, memory["waited"] is not None
             )
         memory["belief"] = belief
-        return Review(statistic, memory["threshold"], belief, tuple(events), rejected)
+        return Review(statistic, memory["threshold"], belief, tuple(events))
 
     def conclude(self, ukf: Filter, memory: Memory) -> Review | None:
         """Decide an open alarm on the data there are, and give events their final size."""
@@ -170,4 +195,4 @@ def _confirmation(ukf: Filter) -> int:
 
 def _apparent_variance(ukf: Filter, belief: Belief) -> float:
     error = ukf.model_error(belief)
-    return 0.0 if math.isnan(error) else (_APPARENT_CHANGE * error) ** 2
+    return 0.0 if math.isnan(error) else (APPARENT_CHANGE * error) ** 2
