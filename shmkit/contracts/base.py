@@ -111,7 +111,8 @@ class WithKeywords:
 
     def __new__(cls, *fields: Any, **named: Any) -> Self:
         """Return the tuple, with the further fields as attributes."""
-        kept = {name: named.pop(name) for name in _further(cls) if name in named} if named else ()
+        kind: type = cls
+        kept = {name: named.pop(name) for name in _further(kind) if name in named} if named else ()
         instance = super().__new__(cls, *fields, **named)
         if kept:
             vars(instance).update(kept)

@@ -268,7 +268,8 @@ class Event(WithKeywords, _Event):
     revised : bool
         Whether its size has been revised since. The monitoring loop fills it in.
     recovered : bool
-        Whether the stiffness has returned, so that the event is taken back. By keyword only.
+        Whether the stiffness has returned, so that the event is taken back; `change` is then
+        the largest that it was. By keyword only.
     """
 
     recovered: bool = False

@@ -11,6 +11,7 @@ from shmkit.contracts import Array, Discretizer, LinearSystem, Series, Stepper, 
 from shmkit_discretizers.stability import check_stability, fastest_rate
 
 _TOLERANCE = 1e-8
+_BESIDE_ERROR = 0.01  # of a calibrated structure's own error, which a finer step would not lessen
 _STIFFENING = 1.3  # how much faster than nominal the estimated structure may become
 _LONGEST_SUBSTEP = 4.0  # in radians of the fastest mode; beyond it the terms cancel badly
 _LARGE = 8  # degrees of freedom from which arithmetic costs more than calling numpy
@@ -45,8 +46,8 @@ class Exact(Discretizer):
                 f"is far beyond a time step of {dt:g} s; "
                 "check the units of mass, stiffness and time"
             )
-        order = 2
-        while (angle / substeps) ** (order + 1) / math.factorial(order + 1) > _TOLERANCE:
+        order, tolerance = 2, max(_TOLERANCE, _BESIDE_ERROR * structure.found_error)
+        while (angle / substeps) ** (order + 1) / math.factorial(order + 1) > tolerance:
             order += 1
         return _SeriesStepper(system, loading, dt, _series(self, order, substeps))
 

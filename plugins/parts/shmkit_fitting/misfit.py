@@ -6,7 +6,7 @@ window is judged on its own, and an error does not grow along the record. See Pi
 Schoukens (2012), System Identification: A Frequency Domain Approach, on the transient term.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -138,8 +138,16 @@ class Misfit:
         return self._anchor.freedoms if self._anchor else self._gathered(_Part.freedoms)
 
     def _gathered(self, work: Callable[["_Part"], tuple[Array, ...]]) -> list[Array]:
-        parts: Iterator[_Part] = (_Part(self.response, self._weights, s) for s in self._slices)
-        return list(map(np.concatenate, zip(*map(work, self._kept or parts), strict=True)))
+        if self._kept:
+            return list(work(self._kept[0]))
+        whole: list[Array] = []
+        for own in self._slices:  # joining the parts afterwards would take twice the memory
+            pieces = work(_Part(self.response, self._weights, own))
+            count = len(self.response.windows)
+            whole = whole or [np.empty((count, *each.shape[1:]), each.dtype) for each in pieces]
+            for gathered, piece in zip(whole, pieces, strict=True):
+                gathered[own] = piece
+        return whole
 
 
 class _Part:

@@ -155,17 +155,20 @@ class DefaultMethod:
 
         n, m, learned = model.size, len(model.sensors), len(ukf.noise.prior().learned)
         shapes = (n, n), (m, m), (m, m), (n, n), (m, n), (n, m), (2, n), (2, learned), (2, n, n)
-        self._room = _Room(*map(np.zeros, (*shapes, m, learned)))
+        self._room = _Room(*(np.zeros(shape) for shape in (*shapes, (m,), (learned,))))
         slots = np.array([*elements, *range(n)[model.input_offsets]], np.intp)
         width, side = len(slots) * WIDTH, max(n, m) + LANES
         self._bank = Evidence(
-            *(aligned_zeros(rows, width) for rows in (n, len(slots) + 1)),
-            *map(np.zeros, [(3, ONSETS), (2, m)]),
-            aligned_zeros(side, width),
-            *map(np.zeros, [(side, side), 4]),
-            slots,
-            len(elements),
-            0,
+            errors=aligned_zeros(n, width),
+            sums=aligned_zeros(len(slots) + 1, width),
+            candidates=np.zeros((3, ONSETS)),
+            sensors=np.zeros((2, m)),
+            product=aligned_zeros(side, width),
+            factor=np.zeros((side, side)),
+            totals=np.zeros(4),
+            slots=slots,
+            elements=len(elements),
+            coarsest=0,
         )
         ends = np.cumsum([0, n, learned, n * n, model.motion.stop * n, m, m, 4]).tolist()
         self._starts, self._parts = np.zeros((ONSETS, ends[-1])), [*map(slice, ends, ends[1:])]
@@ -182,9 +185,8 @@ class DefaultMethod:
         rows, tests = np.empty((count, 2 * (n + m) + 1)), np.empty((count, 2 + bank.elements + m))
         given = (np.ascontiguousarray(field[:count], float) for field in samples[1:])
         threshold = float(memory["threshold"])
-        count = _run(
-            self._plan(), self._tables, bank, room, *given, threshold, rows, tests, self._starts
-        )
+        arguments: Any = self._tables, bank, room, *given, threshold, rows, tests, self._starts
+        count = _run(self._plan(), *arguments)
         if not count:
             return None
         rows, tests, last = rows[:count], tests[:count], count & 1

@@ -216,13 +216,12 @@ def stillness(values: Array, start: int, noise: Array, is_sensor: Mask, before: 
     stop = len(values) - LOOKAHEAD
     repeats = sliding_window_view(np.diff(values, axis=0) == 0, LOOKAHEAD, 0)
     flat = np.logical_and.reduce(repeats, -1)
-    recent = sliding_window_view(np.ascontiguousarray(values[1:stop].T), start, 1)
-    swing = _range(recent).T / noise
+    swing = _range(values[1:stop], start) / noise
     moving = ((swing > 2 * _ACTIVE) & is_sensor).any(axis=1, keepdims=True)
     stuck = moving & (flat[start:stop] | flat[start - LOOKAHEAD : stop - LOOKAHEAD])
 
     # Only the earlier half counts, because shaking takes time to reach the upper floors.
-    active = 2 * _ACTIVE * noise < _range(recent[..., : start // 2]).T
+    active = 2 * _ACTIVE * noise < _range(values[1:stop], start // 2)[: len(swing)]
     order = np.arange(1, len(swing) + 1)[:, None]
     death = np.maximum.accumulate(order * ((swing < _STILL) & most_others(active)))
     life = np.maximum.accumulate(order * (swing > 1.5 * _STILL))
@@ -231,6 +230,12 @@ def stillness(values: Array, start: int, noise: Array, is_sensor: Mask, before: 
     return Stillness(stuck, silent, moved, ~moved & most_others(swing > 2 * _STILL))
 
 
-def _range(windows: Array) -> Array:
-    spread: Array = np.fmax.reduce(windows, -1) - np.fmin.reduce(windows, -1)
-    return spread
+def _range(values: Array, length: int) -> Array:
+    """Return the range of each `length` consecutive rows, from that of ever longer runs."""
+    highest, lowest, run = values, values, 1
+    while run < length:
+        more = min(run, length - run)
+        highest = np.fmax(highest[more:], highest[:-more])
+        lowest = np.fmin(lowest[more:], lowest[:-more])
+        run += more
+    return np.asarray(highest - lowest)

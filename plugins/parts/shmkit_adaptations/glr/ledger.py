@@ -1,7 +1,7 @@
 """The account of the losses: which are reported, how large each is by now, and which came back."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 from shmkit.contracts import Belief, Event, Filter
 from shmkit_adaptations.glr.overall import LARGE, Overall
@@ -70,7 +70,7 @@ class Ledger:
         shows = not self._rough or (proposed and overall.shortfall() > overall.tolerance)
         for event in proposed:
             entry = self._latest(event.element)
-            if entry and (entry["event"].onset == event.onset or self._continues(entry)):
+            if entry and (entry["event"].onset == event.onset or self._covers(entry, belief)):
                 events.append(self._sized(entry, belief, event.change_std))
             elif (shows or self._goes_on(event)) and (overall.loud or not self._rough):
                 before = self._levels(belief)[event.element] - math.log1p(max(event.change, -0.999))
@@ -97,7 +97,7 @@ class Ledger:
         for entry in self._last_ones():
             old, (_, _, change, spread, *_) = entry["event"], self._event(entry, belief)
             moved = abs(change - old.change) > max(_REVISED * abs(old.change), _SURE * spread)
-            if moved and old.element not in following:
+            if moved and change < 0 and old.element not in following:
                 events.append(self._sized(entry, belief))
         return events
 
@@ -161,7 +161,8 @@ class Ledger:
             own = own and not (self._rough and len(self._entries) == 1)
             if (own or overall) and entry["event"].element not in following:
                 self._entries[:] = [each for each in self._entries if each is not entry]
-                events.append(entry["event"]._replace(recovered=True))
+                deepest = min(entry["deepest"], entry["event"].change)
+                events.append(entry["event"]._replace(change=deepest, recovered=True))
                 if not self._entries:
                     self._overall.restart(entry["sound"])
         return events
@@ -191,9 +192,14 @@ class Ledger:
 
     def _sized(self, entry: Entry, belief: Belief, spread: float | None = None) -> Event:
         entry["spread"] = entry["spread"] if spread is None else spread
-        entry["event"] = event = self._event(entry, belief)
-        entry["deepest"] = min(entry["deepest"], event.change)
-        return event
+        # What has returned in full is no gain, and is soon taken back.
+        if (event := self._event(entry, belief)).change < 0:
+            entry.update(event=event, deepest=min(entry["deepest"], event.change))
+        return cast(Event, entry["event"])
+
+    def _covers(self, entry: Entry, belief: Belief) -> bool:
+        """Whether a further fall is its own: in the same shaking, or of what it had regained."""
+        return self._continues(entry) or self._event(entry, belief).change >= entry["event"].change
 
     def _continues(self, entry: Entry) -> bool:
         return self._rough and bool(entry["ongoing"])

@@ -20,6 +20,7 @@ LEVEL_STEP = float(np.log(2))
 _MOST_LEVELS = 6  # from the strongest down: far below it, an instrument's flaws prevail
 _MOST_MODES = 4
 _NUDGE = 1e-5  # of θ, for derivatives
+_AT_ONCE = 32  # structures, each of which takes about a megabyte if it is tall
 _UNSHAPED = 0.3  # of the model's error: what a mode may be off in ways that no member can express
 _RIVAL = 0.25  # of the first mode's effective mass
 _LEAST_ERROR = 0.003  # far below a single record's, since most of a model's error stays the same
@@ -114,7 +115,8 @@ def state_of(estimate: Estimate, record: Measurements, *, early: bool | None) ->
     chosen = family.own_modes(typical_member, estimate.windows.top)[:_MOST_MODES]
     names, mixing = _features(estimate, record, len(chosen))
     nudged = points[-1] + _NUDGE * np.identity(model.size)
-    shapes = _shapes(estimate, np.vstack([points[[-1, 0]], nudged]), chosen, mixing)
+    batches = points[[-1, 0]], *np.split(nudged, range(_AT_ONCE, len(nudged), _AT_ONCE))
+    shapes = np.vstack([_shapes(estimate, each, chosen, mixing) for each in batches])
     slopes = (shapes[2:] - shapes[0]).T / _NUDGE
     lowest_error, error = shares = np.median(estimate.shares[own], axis=0)
     bias = variation.typical(shares, family.least_error)
