@@ -16,7 +16,7 @@ from shmkit.storage import stamp, variable
 
 _UNITS = {"velocity": "m/s", "displacement": "m", "force": "N"}
 _OWN_UNITS = "see channel_units"
-_MATRIX_VALUES = 2_000_000  # how many matrix entries to hold at once while finding frequencies
+_MATRIX_VALUES = 200_000  # how many matrix entries to hold at once while finding frequencies
 
 Variables = dict[str, tuple[Any, ...]]
 

@@ -169,7 +169,8 @@ class Estimate:
         """
         sensors, drive = self.errors.weights(self.windows)
         misfit = Misfit(self.misfit.response, Weights(sensors, 2 * drive))
-        other, own = replace(self, misfit=misfit).regression, self.regression
+        own = self.regression
+        other = Regression(misfit.passing_quadratics(), self.model.precision, own.prior)
         return np.append(other.theta - own.theta, other.effects - own.effects)
 
     @cached_property

@@ -110,6 +110,15 @@ class Misfit:
         gradient = (slopes @ self._left.mT.astype(slopes.dtype))[..., 0].astype(float)
         return Quadratics(points, self.cost, gradient, self._anchor.information)
 
+    def passing_quadratics(self) -> Quadratics:
+        """Return `quadratics` without keeping the derivatives, which take most of the memory."""
+
+        def expansion(part: _Part) -> tuple[Array, Array]:
+            slopes = self._slopes(part).astype(float, copy=False)
+            return (slopes @ part.left.mT)[..., 0], slopes @ slopes.mT
+
+        return Quadratics(self.response.points, self.cost, *self._gathered(expansion))
+
     def local_expansion(self) -> list[Array]:
         """Return the gradient and the information of θ's local entries alone."""
         (slopes,) = self._gathered(lambda part: (part.slopes(self.response.model.family.local),))
@@ -126,10 +135,13 @@ class Misfit:
         assert anchor
         return self._gathered(lambda part: part.further(sensors, factors, anchor.slopes))
 
-    def _expansion(self, part: "_Part") -> tuple[Array, ...]:
+    def _slopes(self, part: "_Part") -> Array:
         # Single precision halves a large problem's work and memory. Its products would not stay
         # positive definite, so they are in double.
-        slopes = part.slopes(precision=float if self._kept else np.float32)
+        return part.slopes(precision=float if self._kept else np.float32)
+
+    def _expansion(self, part: "_Part") -> tuple[Array, ...]:
+        slopes = self._slopes(part)
         double = slopes.astype(float, copy=False)
         return slopes, double @ double.mT, *part.freedoms()
 

@@ -18,6 +18,7 @@ from shmkit_fitting.signals import high_pass
 
 _TOP = 5.0  # first modes: the third harmonic squares a loop, and the model errs in higher modes
 _ALIKE = 1e-9  # sensors whose readings of the modes differ by less are one
+_AT_ONCE = 2048  # frequencies, which bounds the memory for a tall building
 _SPREAD = 0.5  # periods of the corner, over which integrating spreads a gap
 
 
@@ -72,17 +73,10 @@ def storey_loops(integrated: Integrated, state: Array, stack: Stack, height: Any
     frequency, drive = integrated.spectra(integrated.values[:, :inputs])
     s, band = 2j * np.pi * frequency, 1 / (1 + (frequency / _TOP / integrated.first_mode) ** 4)
     drive *= band * high_pass(frequency, integrated.corner)
-    loads = drive @ np.vstack([-integrated.rigid.T[: signals.grounds] @ mass, model.sites.pushed])
+    loading = np.vstack([-integrated.rigid.T[: signals.grounds] @ mass, model.sites.pushed])
     sensed = band * np.fft.rfft(integrated.moved[:, used], 2 * len(frequency) - 2, axis=0)
     turned = integrated.unmeasured * np.abs(bent).max() * 1e3
     amounts = sensed @ np.linalg.pinv(places[used] @ np.hstack([bent, turned]), _ALIKE).T
-    motion = amounts[:, : bent.shape[1]] @ bent.T
-    loads -= s**2 * amounts[:, bent.shape[1] :] @ turned.T @ mass
-    for own in range(len(mass) - family.dampers, len(mass)):
-        # A damper follows from its floor.
-        row = stiffness[own] + s * damping[own] + s**2 * mass[own]
-        motion[:, own] = (loads[:, own] - (row * motion).sum(axis=1)) / row[:, own]
-    forces = loads - s**2 * motion @ mass
 
     floors = [places[model.along[0] & (on == level)].mean(axis=0) for level in levels]
     spans, edges = np.diff(floors, axis=0, prepend=0), list(pairwise([0, *levels]))
@@ -90,11 +84,22 @@ def storey_loops(integrated: Integrated, state: Array, stack: Stack, height: Any
     shifts = stack.shifts() @ np.linalg.pinv(family.basis).T
     shifts = np.array([shifts[low:high].mean(axis=0) for low, high in edges])
     weight = g * family.influence @ mass @ family.influence
-    drift = integrated.history(motion @ spans.T)
-    elastic = integrated.history(
-        (forces - s * motion @ damping) @ np.linalg.solve(stiffness, spans.T)
-    )
-    shear = integrated.history(forces @ shifts.T) / weight
+    flexibility = np.linalg.solve(stiffness, spans.T)
+
+    def spectra(s: Array, drive: Array, amounts: Array) -> Array:
+        """Return those of the drift, its elastic part and the shear, at some frequencies."""
+        motion = amounts[:, : bent.shape[1]] @ bent.T
+        loads = drive @ loading - s**2 * amounts[:, bent.shape[1] :] @ turned.T @ mass
+        for own in range(len(mass) - family.dampers, len(mass)):
+            # A damper follows from its floor.
+            row = stiffness[own] + s * damping[own] + s**2 * mass[own]
+            motion[:, own] = (loads[:, own] - (row * motion).sum(axis=1)) / row[:, own]
+        forces = loads - s**2 * motion @ mass
+        elastic = (forces - s * motion @ damping) @ flexibility
+        return np.array([motion @ spans.T, elastic, forces @ shifts.T / weight])
+
+    pieces = (np.array_split(each, 1 + len(s) // _AT_ONCE) for each in (s, drive, amounts))
+    drift, elastic, shear = map(integrated.history, np.hstack([*map(spectra, *pieces)]))
 
     unknown = _unknown(integrated, [*range(inputs), *(inputs + used).tolist()])
     # Where the sensors are missing, only the input tells how strong the shaking was.
