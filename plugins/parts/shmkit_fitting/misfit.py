@@ -110,6 +110,10 @@ class Misfit:
         gradient = (slopes @ self._left.mT.astype(slopes.dtype))[..., 0].astype(float)
         return Quadratics(points, self.cost, gradient, self._anchor.information)
 
+    def unmeasured(self) -> Spectra:
+        """Return what the motions of the base that no channel measures add to the sensors."""
+        return self._gathered(lambda part: (part.unmeasured,))[0]
+
     def passing_quadratics(self) -> Quadratics:
         """Return `quadratics` without keeping the derivatives, which take most of the memory."""
 
@@ -187,8 +191,9 @@ class _Part:
         # The inputs' likeliest noise, with which they bias no parameter.
         self._noise = self._drive / 2 * ((self._whiten @ self._leak).conj().mT @ left)[..., 0]
         measured = response.model.signals.drives
+        self.unmeasured = self._driven(slice(measured, None))
         self.residual = self._used * (
-            response.unexplained[part] - self._at_ends() - self._driven(slice(measured, None))
+            response.unexplained[part] - self._at_ends() - self.unmeasured
         )
         outputs = response.windows.outputs[part]
         self._predicted = outputs - self.residual + self._driven(slice(measured))

@@ -21,7 +21,7 @@ from shmkit_fitting.reduced import Part, Reduced, Site, site_name
 
 _CLEARANCE = 2.0  # times the band's top, where the low-pass filter has stopped everything
 _VISIBLE = 0.3  # of the sensors' largest amplitude in any mode of unit modal mass
-_EXCITED = 0.02  # of the most that the base's motion puts into the sensors through one mode
+_EXCITED = 0.003  # of a window's response; with the other direction far stronger, a twist counts
 _RELAXING = 0.03  # of a group's strain energy; less leaves its stiffness nearly linear
 _SLIGHT = 0.005  # of any motion's strain energy
 _SLOWED_DAMPING = 0.7  # a ratio; a slowed motion must not ring
@@ -156,11 +156,25 @@ def _basis(
     turned = np.linalg.eigh(moved.T @ mass @ moved)[1] * fastest
 
     seen = np.linalg.norm(places @ shapes, axis=0)
-    driven = seen * np.linalg.norm(shapes.T @ mass @ rigid, axis=1)
-    kept = (seen > _VISIBLE * seen.max()) | (driven > _EXCITED * driven.max())
+    driven = seen * _amplitudes(estimate, omega, shapes.T @ mass @ rigid[:, 1:])
+    kept = (seen > _VISIBLE * seen.max()) | (driven > max(_EXCITED, _error(estimate)))
     slowed = np.arange(kept.sum() + len(turned)) >= kept.sum()
     strains = np.hstack([strains[:, kept], static @ turned])
     return strains, np.hstack([shapes[:, kept], moved @ turned]), slowed
+
+
+def _amplitudes(estimate: Estimate, omega: Array, participation: Array) -> Array:
+    """Return what the base puts into each mode beyond its rigid part, over the response.
+
+    That is the largest share in any window, for a sensor that reads the mode's coordinate.
+    """
+    windows, own = estimate.windows, estimate.model.along[0]
+    s = 2j * np.pi * windows.frequency[..., None]
+    ratio = np.median(estimate.misfit.response.members.ratio)
+    driven = windows.inputs[..., : participation.shape[1]] @ participation.T
+    driven *= s**2 / (omega**2 + 2 * ratio * omega * s + s**2) * windows.used.any(2, keepdims=True)
+    response = estimate.powers()[1][..., own].sum(axis=(1, 2))[:, None]
+    return np.asarray(np.sqrt((np.abs(driven) ** 2).sum(axis=1) / (response + 1e-300)).max(axis=0))
 
 
 def _error(estimate: Estimate) -> float:
@@ -171,8 +185,11 @@ def _error(estimate: Estimate) -> float:
     error, model = ONE_STEP * estimate.strong_error, estimate.model
     if not model.unmeasured:
         return error
-    missed, whole = estimate.powers()[..., model.along[0]].sum(axis=(1, 2, 3))
-    return max(error, ONE_STEP * float(np.sqrt(missed / whole)))
+    own = estimate.windows.used & model.along[0]
+    powers = np.abs([estimate.misfit.unmeasured(), estimate.windows.outputs]) ** 2 * own
+    missed, whole = powers.sum(axis=(2, 3))
+    shares = np.sqrt(missed / (whole + 1e-300))
+    return max(error, ONE_STEP * float(np.median(shares)))
 
 
 def _noise(found: RecordFit, record: Measurements) -> dict[str, float]:

@@ -181,7 +181,9 @@ class Ledger:
         """Return the level from which an element's new event counts, if it was at `level`."""
         if earlier := self._latest(element):
             return float(earlier["before"] + math.log1p(earlier["event"].change))
-        return float(self._state["start"][element]) if self._calibrated else level
+        return float(
+            self._state["start"][element] + self._overall.raised if self._calibrated else level
+        )
 
     def _event(self, entry: Entry, belief: Belief) -> Event:
         event: Event = entry["event"]

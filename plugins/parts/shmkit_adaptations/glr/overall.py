@@ -56,6 +56,11 @@ class Overall:
         return float(self._state["spread"])
 
     @property
+    def raised(self) -> float:
+        """How much stiffer than at the start the structure has proved, if that is far stiffer."""
+        return float(self._state["raised"])
+
+    @property
     def loud(self) -> bool:
         """Whether the motion is near enough to the strongest so far to do new damage."""
         return bool(self._state["amplitude"] > self._state["strongest"] - _QUIET)
@@ -82,17 +87,22 @@ class Overall:
         motion = belief.mean[:dofs] ** 2 + (belief.mean[dofs : 2 * dofs] / model.omega) ** 2
         now = math.log(motion.sum() + 1e-30) / 2
         if not state:
-            state.update(start=level, recent=[], amplitude=now, strongest=now)
+            state.update(start=level, raised=0.0, recent=[], amplitude=now, strongest=now)
             self.restart()
         state.update(level=level, spread=spread, strongest=max(state["strongest"], now))
         state["amplitude"] = max(state["amplitude"] - _FADING * periods, now)
         if not periods:
             return
-        state["recent"] = [*state["recent"], now][-1 - math.ceil(_LAG / periods) :]
+        kept = 1 + math.ceil(_LAG / periods)
+        state["recent"] = [*state["recent"], (now, level)][-kept:]
+        faintest, softest = map(min, zip(*state["recent"], strict=True))
+        # A start from a damaged state may be out of date, as after a repair.
+        if len(state["recent"]) == kept and softest - self.tolerance > state["start"] + LARGE:
+            state["raised"] = max(state["raised"], softest - self.tolerance - state["start"])
         # A calibration tells the level. A guess may have been too high, and must first be proven.
-        seen = min(level, state["start"]) if self._error else level - _SURE * spread
+        seen = min(level, state["start"] + self.raised) if self._error else level - _SURE * spread
         slope = _SOFTENING * min(self._error / _ALL_SOFTENING, 1)
-        softening = np.clip(slope * (_AMPLITUDES - min(state["recent"])), 0, LARGE - self.tolerance)
+        softening = np.clip(slope * (_AMPLITUDES - faintest), 0, LARGE - self.tolerance)
         state["sound"] = np.maximum(state["sound"], seen - softening)
 
     def restart(self, sound: Array | None = None) -> None:
