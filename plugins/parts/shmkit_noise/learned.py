@@ -129,6 +129,7 @@ class LearnedNoise(Noise):
         self._blend = 0.5 * (np.identity(sensors) + np.outer(1 / self._pool, self._pool) / sensors)
 
         stiffness = [model.structure.parameters[i].kind == "stiffness" for i in model.chosen]
+        self._stiffness = np.array(stiffness)
         self._unsettled = float(np.mean(model.prior_std[stiffness] ** 2))
         self._settling = 1 / max(_SETTLING, 1 / (omega * dt))
 
@@ -229,19 +230,29 @@ class LearnedNoise(Noise):
                 self.model, step.after, sensor, inputs, variances
             )
         after = self._temper(step, weight, learned)
-        return step.corrected_to(self._bounded(after) if self._found_level else after, own)
+        if self._found_level:
+            collapsed = (after.mean[self.model.identified] <= self._bounds[0])[self._stiffness]
+            # Nothing stands on a hundredth of its stiffness: the model has lost the structure.
+            after = self._afresh(step.sample, learned) if collapsed.mean() > 0.5 else after
+            after = self._bounded(after)
+        return step.corrected_to(after, own)
 
     def recover(self, belief: Belief, sample: Sample) -> Belief | None:
         """Forget a calibrated structure's motion, and all that ties the parameters to it."""
         if not self._found_level or not np.isfinite(belief.learned).all():
             return None
-        model, shaking = self.model, math.sqrt(2 * self._pool.dot(sample.power))
-        fresh = derived_prior(model, self.statistics._replace(shaking=shaking))
+        model, fresh = self.model, self._afresh(sample, belief.learned)
         kept = slice(model.identified.start, None)
         fresh.mean[kept] = belief.mean[kept]
         spread = np.abs(belief.covariance.diagonal()[model.identified])
         fresh = fresh.widened(list(range(model.size)[model.identified]), spread)
-        return self._bounded(fresh._replace(learned=belief.learned))
+        return self._bounded(fresh)
+
+    def _afresh(self, sample: Sample, learned: Array) -> Belief:
+        """Return the calibrated structure in an unknown motion of the present size."""
+        shaking = math.sqrt(2 * self._pool.dot(sample.power))
+        fresh = derived_prior(self.model, self.statistics._replace(shaking=shaking))
+        return fresh._replace(learned=learned)
 
     def _bounded(self, belief: Belief) -> Belief:
         """Keep the parameters where a structure that stands can have them."""

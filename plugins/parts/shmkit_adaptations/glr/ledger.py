@@ -3,6 +3,8 @@
 import math
 from typing import Any, cast
 
+import numpy as np
+
 from shmkit.contracts import Belief, Event, Filter
 from shmkit_adaptations.glr.overall import LARGE, Overall
 
@@ -93,7 +95,7 @@ class Ledger:
             self._mark_steady(belief, time)
         if alarmed and not self._rough:
             return []
-        events = self._returned(belief, following, 0.5) + self._slow_loss(belief, time)
+        events = self._returned(belief, following, closing=False) + self._slow_loss(belief, time)
         for entry in self._last_ones():
             old, (_, _, change, spread, *_) = entry["event"], self._event(entry, belief)
             moved = abs(change - old.change) > max(_REVISED * abs(old.change), _SURE * spread)
@@ -104,7 +106,7 @@ class Ledger:
     def close(self, belief: Belief) -> list[Event]:
         """Return the standing events at their final size, and those that are now taken back."""
         self._overall.look(belief, 0)
-        events = self._returned(belief, set(), 1.0)
+        events = self._returned(belief, set(), closing=True)
         if self._rough and self._entries:
             latest = self._entries[-1]
             events += self._shared(belief, latest["event"].onset, latest["from"], latest["sound"])
@@ -148,15 +150,18 @@ class Ledger:
         entry = self._latest(element)
         return bool(self._rough and entry and (entry["ongoing"] or entry["event"].onset >= onset))
 
-    def _returned(self, belief: Belief, following: set[str], share: float) -> list[Event]:
-        """Take back the events whose loss is now under `share` of what would be reported."""
-        events = []
+    def _returned(self, belief: Belief, following: set[str], *, closing: bool) -> list[Event]:
+        """Take back the events whose loss would no longer be reported; until `closing`, by far."""
+        events, share = [], 1.0 if closing else 0.5
         for entry in self._last_ones():
             _, _, change, spread, *_ = self._event(entry, belief)
             own = change > max(-share * spread, _RETURNED * entry["deepest"])
-            overall = (
-                self._rough and self._overall.shortfall(entry["sound"]) < share * entry["least"]
+            # While the shaking lasts, that amplitude could explain a fall is no sign of its return.
+            settled = closing or self._overall.over
+            sound = (
+                entry["sound"] if settled else np.full_like(entry["sound"], entry["sound"].max())
             )
+            overall = self._rough and self._overall.shortfall(sound) < share * entry["least"]
             # Under a rough model a loss may only have moved, so the last event waits for the whole.
             own = own and not (self._rough and len(self._entries) == 1)
             if (own or overall) and entry["event"].element not in following:
