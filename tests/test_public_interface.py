@@ -56,7 +56,8 @@ FOR_PLUGINS = {
     "on_grid one_thread track",
     "shmkit.plugins": "Choice contract_of describe installed kinds names optional select validate",
     "shmkit.results": "FORMAT_VERSION as_json chained findings_of from_json load plain "
-    "result_assessor save stamp up_to_date variable whole_result with_findings without_findings",
+    "result_assessor save stamp standing up_to_date variable whole_result with_findings "
+    "without_findings",
 }
 PUBLIC_MODULES = {*NAMES, *FOR_PLUGINS, "shmkit.errors", "shmkit.limits", "shmkit.wording"}
 PACKAGES = sorted(ROOT.glob("plugins/*/shmkit_*"))

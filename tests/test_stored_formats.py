@@ -11,6 +11,7 @@ import xarray as xr
 import shmkit
 from shmkit.results import FORMAT_VERSION
 from shmkit_assess.assessment import Assessment
+from support import frames
 
 FOLDERS = sorted((Path(__file__).parent / "fixtures").iterdir())
 every_version = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
@@ -156,6 +157,17 @@ def test_the_checkpoint_with_an_ensemble_and_two_strategies(folder):
     monitor.push(shmkit.read(folder / "record.csv").isel(time=slice(100, None)))
     monitor.finish()
     assert monitor.events and monitor.result().stiffness[-1].item() == pytest.approx(64e3, rel=0.02)
+
+
+@since_version_3
+def test_a_checkpoint_on_a_reduced_model(folder):
+    record, _, truth = frames.shake(frames.Frame(2), loss={1: 0.5}, duration=12, dt=0.01)
+    monitor = shmkit.Monitor.restore(folder / "reduced.json")
+    monitor.push(record.isel(time=slice(701, None)))
+    monitor.finish()
+    (event,) = monitor.events
+    assert (event.element, event.recovered) == ("storey_1", False)
+    assert monitor.result().frequency[-1, 0] == pytest.approx(truth.frequency_after, rel=0.02)
 
 
 def unpickled(folder):

@@ -13,6 +13,7 @@ from shmkit.results import FORMAT_VERSION
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from support import frames
 from support.space import LENGTH, WIDTH, Block, shake
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -54,6 +55,16 @@ def make(folder):
     monitor.push(shmkit.read(record).isel(time=slice(100)))
     monitor.save_checkpoint(folder / "ensemble.json")
     make_whole(folder)
+    make_reduced(folder)
+
+
+def make_reduced(folder):
+    """A calibration with its reduced model, and a stream on it that stopped with an event open."""
+    record, case, _ = frames.shake(frames.Frame(2), loss={1: 0.5}, duration=12, dt=0.01)
+    result = shmkit.identify(case, record)
+    monitor = shmkit.Monitor(result, 0.01, history=False)
+    monitor.push(record.isel(time=slice(701)))
+    monitor.save_checkpoint(folder / "reduced.json")
 
 
 def make_whole(folder):

@@ -28,6 +28,7 @@ from shmkit_workers.fingerprint import Fingerprints
 _USUAL_HISTORIES = (
     *("stiffness", "stiffness_std", "trigger", "threshold"),
     *("event_time", "event_onset", "event_element", "event_change", "event_change_std"),
+    "event_recovered",
 )
 _OWN_NAMES = (
     *("verdict", "failed", "failure", "warning", "runs", "bound", SEED),

@@ -114,6 +114,10 @@ class Misfit:
         """Return what the motions of the base that no channel measures add to the sensors."""
         return self._gathered(lambda part: (part.unmeasured,))[0]
 
+    def release(self) -> None:
+        """Keep `quadratics`, but free the derivatives: no step and no `further` is to follow."""
+        self._anchor = self.quadratics and None
+
     def passing_quadratics(self) -> Quadratics:
         """Return `quadratics` without keeping the derivatives, which take most of the memory."""
 

@@ -19,6 +19,7 @@ from shmkit.contracts import (
     Signal,
     Structure,
 )
+from shmkit_screening.averages import faded_mean
 
 _STEPS_PER_PERIOD = 5  # of the band's top; six input samples then give the input to 2 %
 _FULL_BAND = 0.3  # of the sampling rate, above which a low-pass filter would stop nothing
@@ -241,19 +242,9 @@ class BandReduction(Reduction):
             none, whole = np.zeros(values.shape[1]), np.ones(values.shape[1])
             memory["level"] = np.array([none, none])
             memory["power"] = np.array([rows.power[0] / self.stride, whole]) / self._period
-        level = self._average(memory, "level", values, _LEVEL_PERIODS)
-        power = self._average(memory, "power", (values - level) ** 2, _POWER_PERIODS)
+        level = faded_mean(memory, "level", values, _LEVEL_PERIODS * self._period)
+        power = faded_mean(memory, "power", (values - level) ** 2, _POWER_PERIODS * self._period)
         return Screened(values, variance, power, rows.faults[centres])
-
-    def _average(self, memory: dict[str, Any], name: str, values: Array, periods: float) -> Array:
-        rate = 1 / periods / self._period
-        both = np.stack([np.nan_to_num(values), np.isfinite(values)], axis=1)
-        sums = scipy.signal.lfilter(
-            [rate], [1, rate - 1], both, axis=0, zi=(1 - rate) * memory[name][None]
-        )[0]
-        memory[name] = sums[-1]
-        mean: Array = sums[:, 0] / np.maximum(sums[:, 1], 1e-100)
-        return mean
 
 
 def _bridged(values: Array, longest: int) -> Array:

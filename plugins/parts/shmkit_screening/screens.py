@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-import scipy
 from pydantic import Field
 
 from shmkit.contracts import Array, ChannelStatistics, Fault, Model, Screen, Screened, Screening
 from shmkit_screening import detectors
+from shmkit_screening.averages import faded_mean
 from shmkit_screening.shaking import StaLta
 from shmkit_screening.statistics import WARM_UP, describe
 
@@ -91,9 +91,11 @@ class _Gaps(Screen):
         spike = self._leave_out(raw, rows, memory)
         level = np.broadcast_to(self._statistics.offset, now.shape)
         if self._averages:
-            level = level + self._average(memory, "level", rows.values - level, _LEVEL_PERIODS)
+            level = level + faded_mean(
+                memory, "level", rows.values - level, _LEVEL_PERIODS * self._period
+            )
             squares = (rows.values - level) ** 2
-            rows.power[:] = self._average(memory, "power", squares, _POWER_PERIODS)
+            rows.power[:] = faded_mean(memory, "power", squares, _POWER_PERIODS * self._period)
         self._bridge(now, rows, spike, level, memory["last_input"])
         memory["last_input"] = rows.values[-1, : self._inputs].copy()
         return rows
@@ -101,17 +103,6 @@ class _Gaps(Screen):
     def _leave_out(self, raw: Array, rows: Screened, memory: dict[str, Any]) -> Array:
         """Flag faulty readings in `rows` and make them NaN; return the sizes of the spikes."""
         return np.zeros_like(rows.values)
-
-    def _average(self, memory: dict[str, Any], name: str, values: Array, periods: float) -> Array:
-        """Return the exponentially weighted mean of the values that are not NaN."""
-        rate = 1 / periods / self._period
-        both = np.stack([np.nan_to_num(values), np.isfinite(values)], axis=1)
-        sums = scipy.signal.lfilter(
-            [rate], [1, rate - 1], both, axis=0, zi=(1 - rate) * memory[name][None]
-        )[0]
-        memory[name] = sums[-1]
-        mean: Array = sums[:, 0] / np.maximum(sums[:, 1], 1e-100)
-        return mean
 
     def _bridge(self, raw: Array, rows: Screened, spike: Array, level: Array, last: Array) -> None:
         """Put a guess and its variance in place of each input sample that was left out."""

@@ -54,6 +54,7 @@ class Comparison:
             # The likeliest of many onsets is a biased place to measure a change that is not there.
             energy = np.cumsum(estimate.sway * estimate.model.signals.usable)
             estimate = stepped_at(estimate, int(np.searchsorted(energy, energy[-1] / 2)))
+            estimate.misfit.release()
         self.free, self._bias = estimate, bias_covariance(estimate)
         self.best = fitted.likeliest
 
