@@ -8,9 +8,10 @@ Schoukens (2012), System Identification: A Frequency Domain Approach, on the tra
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shmkit.contracts import Array
 from shmkit_fitting.response import Response, per_window
@@ -157,10 +158,10 @@ class Misfit:
     def _freedoms(self) -> list[Array]:
         return self._anchor.freedoms if self._anchor else self._gathered(_Part.freedoms)
 
-    def _gathered(self, work: Callable[["_Part"], tuple[Array, ...]]) -> list[Array]:
+    def _gathered(self, work: Callable[["_Part"], tuple[NDArray[Any], ...]]) -> list[NDArray[Any]]:
         if self._kept:
             return list(work(self._kept[0]))
-        whole: list[Array] = []
+        whole: list[NDArray[Any]] = []
         for own in self._slices:  # joining the parts afterwards would take twice the memory
             pieces = work(_Part(self.response, self._weights, own))
             count = len(self.response.windows)
