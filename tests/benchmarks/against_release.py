@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -58,7 +59,9 @@ def main():
         "20 storeys": ([*assess, "3.5", "tall.nc", "--storeys", "20"], 5),
     }
     with tempfile.TemporaryDirectory() as folder:
-        write_tall(Path(folder, "tall.nc"))
+        # Elsewhere, since a child's peak memory starts from its parent's.
+        with ProcessPoolExecutor(1) as pool:
+            pool.submit(write_tall, Path(folder, "tall.nc")).result()
         measured(sys.executable, ["-m", "shmkit", "demo", "building", "-o", "demo"], folder)
         for name, (arguments, target) in tasks.items():
             (old, was), (new, peak) = (

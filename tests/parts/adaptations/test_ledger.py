@@ -96,6 +96,7 @@ def test_a_loss_beside_them_stands_and_the_quiet_adds_none(earlier):
     trial = frames.shake(FRAME, loss={1: 0.8}, dt=0.02, peak=3, seed=2)
     standing, _ = monitored(earlier, trial)
     assert "storey_1" in [event.element for event in standing]
+    assert all(event.change < -event.change_std for event in standing)
     assert all(trial.truth.onset - 4 < event.onset <= event.time < 21 for event in standing)
 
 

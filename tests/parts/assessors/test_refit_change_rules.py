@@ -72,6 +72,7 @@ def compare(monkeypatch):
     def comparison(chances, estimate=None):
         estimate = estimate or fitted()
         monkeypatch.setattr(changes, "bias_covariance", lambda _: 0)
+        estimate.misfit.release = lambda: None
         monkeypatch.setattr(
             changes, "stepped_at", lambda e, at: Stub(**vars(e) | {"variation": Variation((at,))})
         )

@@ -5,6 +5,7 @@ from types import SimpleNamespace as Stub
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from shmkit.contracts import Cause, Fit, Yielding
 from shmkit_assessors.refit import checks, judgement, verdict
@@ -140,7 +141,7 @@ def assess(monkeypatch):
             workings=None if given else "fit",
             record=record,
             start=None,
-            result=Stub(sizes={"event": events}),
+            result=xr.Dataset({"event_recovered": ("event", np.zeros(events, bool))}),
             structure=Stub(linear_system="linear", yields_by_design=lambda _: False),
         )
         course = Stub(estimate=estimate, before=None, flaws=())

@@ -142,7 +142,7 @@ class Ledger:
         return [
             self._enter(Event(name, onset, 0.0, 0.0), before[name], belief, sound, least)
             for name, fall in falls.items()
-            if fall >= max(falls.values()) / 2 > 0 and not self._has_its_one(name, onset)
+            if fall >= max(least, *falls.values()) / 2 and not self._has_its_one(name, onset)
         ]
 
     def _has_its_one(self, element: str, onset: float) -> bool:

@@ -96,9 +96,12 @@ class Overall:
         kept = 1 + math.ceil(_LAG / periods)
         state["recent"] = [*state["recent"], (now, level)][-kept:]
         faintest, softest = map(min, zip(*state["recent"], strict=True))
-        # A start from a damaged state may be out of date, as after a repair.
-        if len(state["recent"]) == kept and softest - self.tolerance > state["start"] + LARGE:
-            state["raised"] = max(state["raised"], softest - self.tolerance - state["start"])
+        # A start from a damaged state may be out of date, as after a repair. But an estimate also
+        # strays upwards while the model misses the response, as under a P wave.
+        gain = softest - state["start"] - self.tolerance
+        strayed = _WANDER * np.nan_to_num(self._ukf.model_error(belief))
+        if len(state["recent"]) == kept and gain > LARGE + strayed:
+            state["raised"] = max(state["raised"], gain)
         # A calibration tells the level. A guess may have been too high, and must first be proven.
         seen = min(level, state["start"] + self.raised) if self._error else level - _SURE * spread
         slope = _SOFTENING * min(self._error / _ALL_SOFTENING, 1)

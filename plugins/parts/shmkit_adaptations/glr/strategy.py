@@ -160,14 +160,14 @@ class Glr(Adaptation):
         reruns = Reruns(ukf, bank, tempering, lean)
         outcomes = reruns.weigh(least_age, follow_up.elements())
         best, memory["credit"] = outcomes[0], memory["credit"] - reruns.spent
-        if best.log_odds <= 0 or (
-            best.elements and Ledger(memory["ledger"], ukf).doubts(best.after)
-        ):
+        # What amplitude explains now may outlast it, so a doubted change gets its further tests.
+        doubted = bool(best.elements) and Ledger(memory["ledger"], ukf).doubts(best.after)
+        if best.log_odds <= 0 or (doubted and overdue):
             memory.update(waited=None, leaders=None, bank=bank.restarted(None))
             return belief, []
         rivals = [o for o in outcomes if (o.elements, o.sensor) != (best.elements, best.sensor)]
         lead = best.log_odds - max([0.0, *(rival.log_odds for rival in rivals)])
-        if lead < DECISIVE and not overdue:
+        if doubted or (lead < DECISIVE and not overdue):
             return belief, []
 
         memory.update(waited=None, leaders=None, bank=bank.restarted(best.onset))
