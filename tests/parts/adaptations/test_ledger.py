@@ -100,6 +100,17 @@ def test_a_loss_beside_them_stands_and_the_quiet_adds_none(earlier):
     assert all(trial.truth.onset - 4 < event.onset <= event.time < 21 for event in standing)
 
 
+def test_an_estimate_that_strays_upwards_under_an_unmeasured_load_is_no_repair(earlier):
+    trial = frames.shake(FRAME, dt=0.02, peak=0.5, seed=2)
+    time, band = trial.record.time, signal.butter(2, [3, 6], "band", fs=50, output="sos")
+    bursts = signal.sosfilt(band, np.random.default_rng(0).normal(size=(3, len(time))))
+    for floor, burst in enumerate(bursts * np.interp(time, [1, 2, 10, 12], [0, 1, 1, 0]), 1):
+        trial.record[f"floor_{floor}"] += burst
+    standing, result = monitored(earlier, trial)
+    assert (result.frequency[:, 0].max() / result.frequency[0, 0]) ** 2 > 2
+    assert not standing
+
+
 def test_a_loss_after_a_repair_counts_from_the_repaired_stiffness():
     weak, repaired = (frames.Frame(storeys=3, period=period) for period in (0.8, 0.55))
     start = shmkit.identify(*frames.shake(weak, dt=0.02, seed=1)[1::-1])
