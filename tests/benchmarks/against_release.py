@@ -67,7 +67,7 @@ def main():
             (old, was), (new, peak) = (
                 measured(p, arguments, folder) for p in (earlier, sys.executable)
             )
-            times = f"{old:.3g} to {new:.3g} s, {old / new:.1f} times (target {target})"
+            times = f"{old:.4g} to {new:.4g} s, {old / new:.1f} times (target {target})"
             print(f"{name}: {times}; {was:.0f} to {peak:.0f} MB", flush=True)
             missed |= old / new < target or (name == "20 storeys" and peak > was)
     return int(missed)
