@@ -50,7 +50,8 @@ def write_tall(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python")
-    earlier, missed = parser.parse_args().python, False
+    parser.add_argument("--quick", action="store_true", help="without the 20 storeys' half hour")
+    options, missed = parser.parse_args(), False
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     assess = ["-m", "shmkit", "assess", "--heights"]
     tasks = {
@@ -59,13 +60,16 @@ def main():
         "20 storeys": ([*assess, "3.5", "tall.nc", "--storeys", "20"], 5),
     }
     with tempfile.TemporaryDirectory() as folder:
-        # Elsewhere, since a child's peak memory starts from its parent's.
-        with ProcessPoolExecutor(1) as pool:
-            pool.submit(write_tall, Path(folder, "tall.nc")).result()
+        if options.quick:
+            del tasks["20 storeys"]
+        else:
+            # Elsewhere, since a child's peak memory starts from its parent's.
+            with ProcessPoolExecutor(1) as pool:
+                pool.submit(write_tall, Path(folder, "tall.nc")).result()
         measured(sys.executable, ["-m", "shmkit", "demo", "building", "-o", "demo"], folder)
         for name, (arguments, target) in tasks.items():
             (old, was), (new, peak) = (
-                measured(p, arguments, folder) for p in (earlier, sys.executable)
+                measured(p, arguments, folder) for p in (options.python, sys.executable)
             )
             times = f"{old:.4g} to {new:.4g} s, {old / new:.1f} times (target {target})"
             print(f"{name}: {times}; {was:.0f} to {peak:.0f} MB", flush=True)
