@@ -137,6 +137,11 @@ class Localization:
             changes[element] = Change(
                 state, change, (low, high), visible(alone), rivals.get(element, ()), side
             )
+        # Beside a clear loss, another whose interval reaches no change may be its model error.
+        lost = {e: c for e, c in changes.items() if c.state == "lost" and not c.confused_with}
+        if any(each.interval[1] < 0 for each in lost.values()):
+            faint = (e for e, each in lost.items() if each.interval[1] >= 0)
+            changes |= {e: lost[e]._replace(state="possibly lost") for e in faint}
         return changes
 
     def _averaged(self, element: int) -> list[float]:

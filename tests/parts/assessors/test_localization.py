@@ -59,6 +59,12 @@ def test_a_model_that_cannot_place_a_change_names_and_clears_no_storey(chance, s
     assert {(each.state, np.isnan(each.change)) for each in changes} == {(state, state != SAME)}
 
 
+@pytest.mark.parametrize(("second", "state"), [(-0.2, LOST), (-0.01, MAYBE)])
+def test_a_second_loss_is_only_possible_if_its_interval_reaches_no_change(second, state):
+    changes = placed({(0, 2): 0.999}, sizes=[-0.4, 0, second])
+    assert (changes[0].state, changes[2].state) == (LOST, state)
+
+
 def test_an_unchanged_storeys_interval_holds_no_change():
     change = placed({(0,): 0.4}, sizes=[-0.13, 0, 0])[0]
     assert (change.state, change.interval[1]) == (SAME, pytest.approx(0, abs=1e-12))
