@@ -172,7 +172,7 @@ class Summary:
         title += f" (strategy {self.strategy})"
         if len(largest) < len(self.events):
             title += f"; the {len(largest)} largest"
-        header = ("", "onset", "reported", "change then", "")
+        header = ("", "onset", "reported", "change", "")
         return "\n".join([visible(title), *aligned([header, *rows], range(1, 4))])
 
 
