@@ -184,12 +184,17 @@ def _bands(model: Instrumented) -> tuple[float, ...]:
 def _only_noise(estimate: Estimate) -> NDArray[np.bool_]:
     """Return the windows that hold more noise than response. A step among them is chance.
 
-    The inputs' noise counts too, since the model amplifies it at the very modes that tell most.
+    The inputs' noise makes faint windows look soft, which after the peak would pass for a loss,
+    so there it counts too. Before the peak it does not: yielding can pass for that noise, and the
+    only windows that show the sound structure would go.
     """
     windows, errors = estimate.windows, estimate.errors
-    response = estimate.powers()[1] - windows.used * errors.noise_parts(windows)[1]
-    noise = windows.used * errors.all_noise(estimate.misfit.response)
-    return np.asarray(response.sum(axis=(1, 2)) < noise.sum(axis=(1, 2)))
+    own, whole = (
+        (windows.used * each).sum(axis=(1, 2))
+        for each in (errors.noise_parts(windows)[1], errors.all_noise(estimate.misfit.response))
+    )
+    late = np.arange(len(windows)) > estimate.strength.argmax()
+    return np.asarray(estimate.powers()[1].sum(axis=(1, 2)) - own < np.where(late, whole, own))
 
 
 def _without_idle_windows(estimate: Estimate, silent: NDArray[np.bool_] | bool = False) -> Estimate:

@@ -55,3 +55,12 @@ def test_windows_end_where_the_grounds_noise_would_drive_as_much():
     fit = case.structure.calibrate(shmkit.measurements(case, record), case.deviations).workings
     last = clean.floor_3.values[slice(*fit.estimate.windows.spans[-1])]
     assert 2 < last.std() / NOISE < 8
+
+
+def test_ground_noise_that_is_put_too_high_leaves_the_windows_before_the_shaking():
+    # A storey that yields can make the fit learn as much.
+    motion = quake(24, 0.02, weak=0.015)
+    record, given, _ = shake(Frame(storeys=3, beams=RIGID), motion=motion, dt=0.02, noise=NOISE)
+    case = shmkit.Case.load(given).updated({"ground.noise": 25 * NOISE})
+    fit = case.structure.calibrate(shmkit.measurements(case, record), case.deviations).workings
+    assert fit.estimate.windows.times[0, 1] < 0.15 * 24  # when the strong shaking begins
