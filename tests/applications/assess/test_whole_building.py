@@ -5,6 +5,7 @@ import pytest
 
 import shmkit
 from shmkit_assess.assessment import Assessment
+from shmkit_assessors.refit import yielding
 from support.commands import command, dry_run, write_case
 from support.pages import Page
 from support.paths import SHARED
@@ -211,3 +212,18 @@ def test_a_loss_as_the_shaking_fades_is_no_stiffening_with_amplitude():
     for summary in summaries(shmkit.assess(record, 13, heights=3.6, progress=False)):
         assert summary.verdict == "loss"
         assert summary.overall.change == pytest.approx(-0.25, abs=0.06)
+
+
+def test_what_an_unmeasured_twist_puts_into_a_loop_is_known(monkeypatch):
+    loops, judge = [], yielding.judge
+    monkeypatch.setattr(
+        yielding, "judge", lambda own, *rest, **more: loops.append(own) or judge(own, *rest, **more)
+    )
+    record, positions, _ = shake(LOW, duration=14)
+    west = {name: at for name, at in positions.items() if at[0] <= 0}
+    found = assessed(record[list(west)], plan=(LENGTH, WIDTH), position=west)
+    assert [each.verdict for each in summaries(found)] == ["no loss"] * 2
+    for loop in loops[0]:
+        inelastic, known = loop.drift - loop.elastic, np.subtract(*loop.linear)
+        assert np.nanstd(inelastic) > 0.1 * np.nanstd(loop.drift)
+        assert np.nanstd(inelastic - known) < 0.2 * np.nanstd(inelastic)

@@ -57,6 +57,13 @@ def test_yielding_has_its_time_and_its_share():
     assert found.yielding.share == pytest.approx(27 / 37, abs=0.01)
 
 
+@pytest.mark.parametrize(("linear", "yielded"), [(SHEAR, True), (bilinear(), None)])
+def test_a_set_that_the_sensors_would_show_of_a_linear_structure_proves_nothing(linear, yielded):
+    loop = Loop(ONE, bilinear(), SHEAR, 20 * SHEAR, height=3.0, linear=(linear, SHEAR))
+    (found,) = judge([loop], TIME)
+    assert (found.yielded, found.suspected) == (yielded, False)
+
+
 @pytest.mark.parametrize(
     ("drift", "expected"),
     [

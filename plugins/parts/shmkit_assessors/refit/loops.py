@@ -40,6 +40,9 @@ class Loop(NamedTuple):
         The strongest shaking in which the histories are not known, as a share of the peak.
     height : float or None
         Of its shortest storey in m, if the structure gives heights.
+    linear : tuple of ndarray, optional
+        `drift` and `elastic` as the same sensors would give them on the fitted, linear structure.
+        The two differ only by the motion that the sensors miss, such as an unmeasured twist.
     """
 
     storeys: tuple[str, ...]
@@ -48,6 +51,7 @@ class Loop(NamedTuple):
     shear: Array
     unseen: float = 0.0
     height: float | None = None
+    linear: tuple[Array, Array] | None = None
 
 
 def storey_loops(integrated: Integrated, state: Array, stack: Stack, height: Any) -> list[Loop]:
@@ -76,7 +80,8 @@ def storey_loops(integrated: Integrated, state: Array, stack: Stack, height: Any
     loading = np.vstack([-integrated.rigid.T[: signals.grounds] @ mass, model.sites.pushed])
     sensed = band * np.fft.rfft(integrated.moved[:, used], 2 * len(frequency) - 2, axis=0)
     turned = integrated.unmeasured * np.abs(bent).max() * 1e3
-    amounts = sensed @ np.linalg.pinv(places[used] @ np.hstack([bent, turned]), _ALIKE).T
+    unmixed = np.linalg.pinv(places[used] @ np.hstack([bent, turned]), _ALIKE).T
+    poles, loaded, shapes = _complex_modes(stiffness, damping, mass, loading)
 
     floors = [places[model.along[0] & (on == level)].mean(axis=0) for level in levels]
     spans, edges = np.diff(floors, axis=0, prepend=0), list(pairwise([0, *levels]))
@@ -98,19 +103,29 @@ def storey_loops(integrated: Integrated, state: Array, stack: Stack, height: Any
         elastic = (forces - s * motion @ damping) @ flexibility
         return np.array([motion @ spans.T, elastic, forces @ shifts.T / weight])
 
-    pieces = (np.array_split(each, 1 + len(s) // _AT_ONCE) for each in (s, drive, amounts))
-    drift, elastic, shear = map(integrated.history, np.hstack([*map(spectra, *pieces)]))
+    def with_linear(s: Array, drive: Array, sensed: Array) -> Array:
+        linear = drive @ loaded / (s - poles) @ (shapes @ places[used].T)
+        return np.vstack(
+            [spectra(s, drive, sensed @ unmixed), spectra(s, drive, linear @ unmixed)[:2]]
+        )
+
+    pieces = (np.array_split(each, 1 + len(s) // _AT_ONCE) for each in (s, drive, sensed))
+    drift, elastic, shear, *linear = map(
+        integrated.history, np.hstack([*map(with_linear, *pieces)])
+    )
 
     unknown = _unknown(integrated, [*range(inputs), *(inputs + used).tolist()])
     # Where the sensors are missing, only the input tells how strong the shaking was.
     driving = signals.along(family.directions[0].name).values[:, 0]
     strengths = np.sqrt(estimate.sway), np.abs(driving)
     unseen = max(float(each[unknown].max(initial=0) / each.max()) for each in strengths)
-    drift[unknown] = elastic[unknown] = shear[unknown] = np.nan
+    for history in (drift, elastic, shear, *linear):
+        history[unknown] = np.nan
     names = [tuple(stack.names[slice(*edge)]) for edge in edges]
     given = np.broadcast_to(height or 0.0, len(stack.names))
     heights = [float(given[slice(*edge)].min()) or None for edge in edges]
-    fields = names, drift.T, elastic.T, shear.T, [unseen] * len(names), heights
+    pairs = zip(linear[0].T, linear[1].T, strict=True)
+    fields = names, drift.T, elastic.T, shear.T, [unseen] * len(names), heights, pairs
     return [Loop(*each) for each in zip(*fields, strict=True)]
 
 
@@ -131,6 +146,16 @@ def loop_dataset(loops: Sequence[Loop]) -> xr.Dataset:
         for name, (units, long_name) in parts.items()
     }
     return xr.Dataset(variables, {"loop": [", ".join(loop.storeys) for loop in loops]})
+
+
+def _complex_modes(
+    stiffness: Array, damping: Array, mass: Array, loading: Array
+) -> tuple[Array, Array, Array]:
+    """Return λ, B and Φ such that the displacements are ``X = U·B/(s − λ)·Φ``."""
+    count, inverse = len(mass), np.linalg.inv(mass)
+    rates = [np.eye(count, 2 * count, count), -inverse @ np.hstack([stiffness, damping])]
+    poles, vectors = np.linalg.eig(np.vstack(rates))
+    return poles, loading @ inverse @ np.linalg.inv(vectors)[:, count:].T, vectors[:count].T
 
 
 def _unknown(integrated: Integrated, channels: list[int]) -> NDArray[np.bool_]:

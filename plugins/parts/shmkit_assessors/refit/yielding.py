@@ -144,7 +144,7 @@ def _judged(span: _Span, nearby: Array, time: Array, shear: float, scale: float 
     if scale * shear < _LEAST_SHEAR or (small and loop.height):
         return Judged(loop.storeys, None if hidden else False)
 
-    sets, error = span.sets / peak, span.against.max() / peak
+    sets, error = span.sets / peak, max(span.against.max() / peak, _linear_set(loop))
     drift, elastic = loop.drift / peak, span.flexibility * loop.elastic / peak
     level = pushes.shear / pushes.shear.max()
     # One storey that gives way softens a span of several by less.
@@ -170,6 +170,15 @@ def _judged(span: _Span, nearby: Array, time: Array, shear: float, scale: float 
         suspected = bool(signs) and not small
         return Judged(loop.storeys, None, None, suspected, suspected and span.softened)
     return Judged(loop.storeys, False)
+
+
+def _linear_set(loop: Loop) -> float:
+    """Return the largest set that the sensors show of a linear structure, over its peak drift."""
+    if loop.linear is None:
+        return 0.0
+    drift, elastic = loop.linear
+    sets = _Span(loop._replace(drift=drift, elastic=elastic)).sets
+    return float(sets.max() / np.nanmax(np.abs(drift))) if len(sets) else 0.0
 
 
 def _pushes(loop: Loop) -> _Pushes:
