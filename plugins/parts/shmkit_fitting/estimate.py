@@ -258,9 +258,14 @@ class Estimate:
         """The misfit whose information the next step may use. A plane family's is cheap."""
         return self.misfit if self.model.family.spatial else None
 
-    def at(self, points: Array) -> Estimate:
-        """Return the estimate with another θ in each window."""
-        response = Response(self.model, self.windows, points)
+    def at(self, points: Array, *, comparable: bool = False) -> Estimate:
+        """Return the estimate with another θ in each window.
+
+        Its χ² is `comparable` if the same modes ring. A softer structure may have one more in the
+        band, whose free ends take up noise in every window and would pass for evidence of a loss.
+        """
+        rings = self.misfit.response.rings if comparable else None
+        response = Response(self.model, self.windows, points, rings)
         return replace(self, misfit=Misfit(response, self.errors.weights(self.windows), self._near))
 
     def within(self, family: Family, points: Array) -> Estimate:
@@ -298,7 +303,7 @@ class Estimate:
                 regression = estimate.regress(estimate.variation, marquardt)
                 if np.abs(regression.points - estimate.points).max() < _LONGEST_MOVE:
                     points, theta = estimate._straightened(regression)
-                    moved = estimate.at(points)
+                    moved = estimate.at(points, comparable=not errors)
                     reached = moved.misfit.cost.sum() + regression.penalty(theta)
                     # The first step may have to undo what another prior had allowed.
                     allowed = min(penalty, 2 * regression.objective)

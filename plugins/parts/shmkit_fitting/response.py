@@ -70,7 +70,8 @@ class Instrumented:
 class Response:
     """The response in each window of the model that `points` give it.
 
-    `ringing` is how many modes may be in motion at a window's ends, if not all near the band.
+    `rings` marks the lowest modes that may be in motion at each window's ends, if not all near the
+    band.
 
     Attributes
     ----------
@@ -81,7 +82,11 @@ class Response:
     """
 
     def __init__(
-        self, model: Instrumented, windows: Windows, points: Array, ringing: int = 0
+        self,
+        model: Instrumented,
+        windows: Windows,
+        points: Array,
+        rings: NDArray[np.bool_] | None = None,
     ) -> None:
         self.model, self.windows, self.points = model, windows, points
         family, signals = model.family, model.signals
@@ -114,11 +119,12 @@ class Response:
         omega, shape = (members.omega, members.shape)
         if family.dampers:
             omega, shape = modes(members.stiffness, members.mass)
-        near = omega < _RINGING * 2 * np.pi * windows.top
-        self.momenta = members.mass @ shape[..., : ringing or max(int(near.any(axis=0).sum()), 1)]
-        if family.spatial and not ringing:
+        if rings is None:
+            near = omega < _RINGING * 2 * np.pi * windows.top
             # With so many modes, those of a softer window would explain away a stiff, short one.
-            self.momenta *= near[:, None, : self.momenta.shape[2]]
+            rings = near[:, : max(int(near.any(axis=0).sum()), 1)] | (not family.spatial)
+        self.rings: NDArray[np.bool_] = rings
+        self.momenta = members.mass @ shape[..., : rings.shape[1]] * rings[:, None]
 
     @cached_property
     def unexplained(self) -> Spectra:
@@ -148,7 +154,7 @@ class Response:
         if not self._classical:
             return per_window(self.reading(part), momenta)
         return np.asarray(
-            self._modal_reading(part, momenta.shape[2]) * (momenta != 0).max(axis=1)[:, None, None]
+            self._modal_reading(part, momenta.shape[2]) * self.rings[part, None, None]
         )
 
     def _modal_reading(self, part: slice, count: int | None = None) -> Spectra:

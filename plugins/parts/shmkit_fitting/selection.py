@@ -131,6 +131,8 @@ def compared(estimate: Estimate, others: Sequence[Hypothesis] = ()) -> list[Hypo
     refitted: list[Hypothesis] = []
     for hypothesis in leading:
         fit = fitted(hypothesis.basis)
+        if len(leading) > 1:  # on stale derivatives, a rival foresees a gain that it cannot reach
+            fit = fit.exact()
         foreseen = unchanged + linear.posterior(hypothesis.basis)[2]
         odds = hypothesis.odds + fit.regression.evidence - foreseen
         if all(odds > each.odds for each in refitted):  # a fit is large, so only the best is kept

@@ -228,14 +228,14 @@ def _with_total_mass(estimate: Estimate) -> Estimate:
 def _with_tracked_stiffness(estimate: Estimate, direction: int) -> Estimate:
     """Return the estimate with a direction's likeliest overall stiffness in each window."""
     # A softer model has more modes in the band, whose free ends would explain a short window.
-    costs, ringing = [], estimate.misfit.response.momenta.shape[2]
+    costs, rings = [], np.ones_like(estimate.misfit.response.rings)
     weights, overall = estimate.errors.weights(estimate.windows), estimate.model.family.overall
     ignored = np.where(estimate.model.along[direction], 1, 1e6)
     weights = weights._replace(sensors=ignored * weights.sensors)
     for scale in _SCALES:
         points = estimate.points.copy()
         points[:, overall[direction]] += scale
-        response = Response(estimate.model, estimate.windows, points, ringing)
+        response = Response(estimate.model, estimate.windows, points, rings)
         costs.append(Misfit(response, weights).cost)
     floor = 1e-3 * np.max(costs, axis=0) + 1e-12
     surprise: Array = 4 * np.log(np.array(costs) + floor).T

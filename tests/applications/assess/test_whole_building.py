@@ -6,6 +6,7 @@ import pytest
 import shmkit
 from shmkit_assess.assessment import Assessment
 from shmkit_assessors.refit import yielding
+from shmkit_fitting import selection
 from support.commands import command, dry_run, write_case
 from support.pages import Page
 from support.paths import SHARED
@@ -54,6 +55,15 @@ def test_a_loss_at_one_end_is_found_there(east_end):
     for storey, true in zip(north.elements, truth.drifts["east"], strict=True):
         assert storey.edge_drift == pytest.approx(true, rel=0.05)
     assert north.elements[0].peak_drift < 0.8 * truth.drifts["east"][0]
+
+
+def test_rivals_are_weighed_by_their_own_derivatives(east_end, monkeypatch):
+    case, record = northward(east_end[0]), east_end[0]
+    fit = case.structure.calibrate(shmkit.measurements(case, record), case.deviations).workings
+    monkeypatch.setattr(selection, "_HOPELESS", (np.inf, 0))
+    leader = selection.compared(fit.estimate)[0].estimate
+    assert leader.model.family.spatial
+    assert leader.regression.evidence == pytest.approx(leader.exact().regression.evidence, abs=1e-3)
 
 
 def test_the_report_and_the_saved_file_name_the_end(east_end, tmp_path):

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from shmkit_fitting.family import ELEMENTS, OVERALL
 from shmkit_fitting.hypotheses import probabilities
 from shmkit_fitting.selection import bias_covariance, contrast, space_of
+from shmkit_fitting.windows import Windows
 from support.oscillators import DT, SPRING, first_mode, fitted
 
 SOUND, DAMAGED = (1.0, 1.0), (1.0, 0.7)
@@ -90,6 +91,18 @@ def test_refining_returns_from_a_wrong_stiffness():
     again = wrong.refined(12, errors=False, variation=False)
     assert again.misfit.cost.sum() == pytest.approx(estimate.misfit.cost.sum(), rel=0.01)
     assert_allclose(again.first_modes, estimate.first_modes, rtol=2e-4)
+
+
+def test_a_mode_that_softens_into_the_band_is_no_evidence():
+    estimate = fitted(SOUND).likeliest
+    second = estimate.misfit.response.members.omega[:, 1].max() / (2 * np.pi)
+    old = estimate.windows
+    stiff = estimate.points + 0.02 * np.eye(1, estimate.model.size, OVERALL)
+    # Modes ring up to twice the band's top, which is between the two structures' second ones.
+    start = estimate.on(Windows(old.signals, old.spans, 1.005 * second / 2)).at(stiff)
+    found = start.refined(6, errors=False, variation=False)
+    assert found.at(found.points).misfit.cost.sum() < 0.95 * found.misfit.cost.sum()
+    assert found.misfit.response.rings.shape == (len(old), 1)
 
 
 def test_the_levels_are_the_windows_rms_and_a_change_is_likeliest_where_they_are_high():
