@@ -65,6 +65,11 @@ def amount(loss: ElementChange | OverallChange) -> str:
     return f"{size} % (95 % interval {least} to {most} %)"
 
 
+def in_all(overall: OverallChange) -> str:
+    """Return the overall loss as the start of a headline, unless its interval holds no change."""
+    return f"{amount(overall)} overall, " * (overall.interval[1] < 0)
+
+
 def loss_of(element: ElementChange, verb: str, named: Sequence[ElementChange]) -> str:
     """Return where, how much and when, with the rivals that are not `named` already."""
     others = [name for name in element.confused_with if all(name != e.element for e in named)]
@@ -110,9 +115,9 @@ def unverified(elements: Sequence[ElementChange]) -> Answer:
 
 
 def all_clear(
-    elements: Sequence[ElementChange], overall: OverallChange, in_all: bool, *, since: bool = False
+    elements: Sequence[ElementChange], overall: OverallChange, whole: bool, *, since: bool = False
 ) -> str:
-    """Return the headline of "no loss", with the limit in each element, and `in_all` of them.
+    """Return the headline of "no loss", with the limit in each element, and in the `whole`.
 
     What could not be tested comes first, since a reader may stop after a few words.
     """
@@ -132,7 +137,7 @@ def all_clear(
     reaches = []
     if seen := [element.visible for element in elements if element.visible <= _UNTESTED]:
         reaches.append(f"{percent(max(seen))} in any {'other' if blind else 'one'} {noun}")
-    if in_all or not seen:
+    if whole or not seen:
         reaches.append(f"{percent(overall.visible)} overall")
     # The limit belongs to the headline, which is often all that is passed on.
     source = "The records" if since else "The strong shaking"

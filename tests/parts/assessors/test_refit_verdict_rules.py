@@ -46,9 +46,9 @@ def test_the_probability_of_a_loss_decides(loss, possible, conclusion, named):
     assert ("5.0 % overall" if conclusion == "no loss" else "5.0 s") in answer.headline
 
 
-@pytest.mark.parametrize("change", [-0.1, 0.01])
-def test_an_overall_amount_is_stated_only_if_it_is_a_loss(change):
-    assert ("overall" in decided(1, whole=overall(change=change)).headline) == (change < 0)
+@pytest.mark.parametrize(("change", "stated"), [(-0.1, True), (-0.001, False), (0.01, False)])
+def test_an_overall_amount_is_stated_only_if_it_is_a_loss(change, stated):
+    assert ("overall" in decided(1, whole=overall(change=change)).headline) == stated
 
 
 @pytest.mark.parametrize(
@@ -155,6 +155,8 @@ def assess(monkeypatch):
     [
         ({}, "no loss", "unchanged"),
         ({"clarity": 2.9}, "weak shaking", "unchanged"),
+        ({"blind_until": 1.5}, "imprecise", "unchanged"),
+        ({"blind_until": 1.5, "amplitudes": (0.1, 0.9, 1)}, "no loss", "unchanged"),
         ({"fit": MISFIT}, "misfit", "unchanged"),
         ({"fit": MISFIT, "amplitudes": (1, 2, 1)}, "weak shaking", "unchanged"),
         ({"contradiction": (1, 0.9)}, "contradicted", "unknown"),

@@ -96,11 +96,10 @@ def _loss(found: Findings, own: Findings, shown: Shown) -> Answer:
         headline, more = phrases.found(lost, found.overall)
         more += phrases.also_possible(lost, possible)
     else:
-        amount = f"{phrases.amount(found.overall)} overall, " * (found.overall.change < 0)
         where = phrases.names(possible, "or") + phrases.end_of(possible)
         placed = 0 < len(possible) <= max(len(found.elements) / 2, 2)
         place = f"most likely in {where}" if placed else "but the records do not show where"
-        headline, more = f"Stiffness was lost: {amount}{place}.", []
+        headline, more = f"Stiffness was lost: {phrases.in_all(found.overall)}{place}.", []
     gradual = shown.total.gradual and not shown.stands
     within = own.verdict == "loss" and not shown.refuted
     times = {

@@ -79,6 +79,16 @@ def contradicted(overall: OverallChange, before: float, after: float) -> Answer:
     )
 
 
+def too_late(start: float) -> Answer:
+    """Return the verdict in place of "no loss", if it would hold only from `start` in s on."""
+    return cannot_tell(
+        "imprecise",
+        "the strongest shaking came before the record had shown how stiff the structure was",
+        f"No loss was found from {start:.1f} s on, but damage is likeliest before that. An earlier "
+        "record of the sound building would show it.",
+    )
+
+
 def decide(
     loss: float,
     elements: Sequence[ElementChange],
@@ -108,10 +118,9 @@ def decide(
         return Answer("loss", None, headline, (*more, *details))
     where = phrases.names(possible, "or") + phrases.end_of(possible)
     if loss >= SURE:
-        amount = f"{phrases.amount(overall)} overall, " if overall.change < 0 else ""
         spread = len(possible) > max(len(elements) / 2, 2) or not possible
         place = "but the record does not show where" if spread else f"most likely in {where}"
-        headline = f"Stiffness was lost: {amount}from {onset:.1f} s on, {place}."
+        headline = f"Stiffness was lost: {phrases.in_all(overall)}from {onset:.1f} s on, {place}."
         return Answer("loss", None, headline, (*details,))
     if unverified:
         return phrases.unverified(unverified)
