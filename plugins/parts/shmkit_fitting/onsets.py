@@ -159,9 +159,8 @@ def _timed(estimate: Estimate, step: int) -> Estimate:
         row = int(rows[_split_costs(estimate, outer, rows, blur, sides).argmin()])
         low, high = max(row - stride, low), min(row + stride, high)
     reach = blur + int(np.ceil(stride))
-    spans = cut(
-        signals, between(estimate.first_modes), [(row - reach, row + reach), *windows.unused]
-    )
+    gaps = [(row - reach, row + reach), *windows.unused]
+    spans = cut(signals, between(estimate.first_modes), gaps, windows.top)
     if not (len(spans) and spans[0, 0] < row < spans[-1, 0]):
         return estimate
     fresh = Windows(signals, spans, windows.top)

@@ -14,7 +14,7 @@ from shmkit_fitting.first_mode import tracked
 from shmkit_fitting.misfit import Misfit
 from shmkit_fitting.response import Instrumented, Response
 from shmkit_fitting.variation import Variation
-from shmkit_fitting.windows import Spans, Windows, cut
+from shmkit_fitting.windows import FEWEST_BINS, Spans, Windows, cut
 
 # The band widens in stages, because a wide one has local minima.
 _BANDS = 3.2, 7.0, 12.0  # in first modes: it alone, the second too, and all that is fitted
@@ -66,8 +66,23 @@ def first_fit(estimate: Estimate, spans: Spans, tick: Callable[[], None]) -> Est
     if (missed := first_mode_miss(estimate)) > max(_GIVEN_UP * alone, _CLOSE):
         narrow = shaped(lowest).refined(6)
         estimate = narrow if _GIVEN_UP * first_mode_miss(narrow) < missed else estimate
+    estimate = _with_enough_bins(estimate)
     estimate = _without_idle_windows(estimate, _only_noise(estimate))
     return _loosened(estimate) if model.family.spatial else estimate
+
+
+def _with_enough_bins(estimate: Estimate) -> Estimate:
+    """Return the estimate with longer windows, if the band has become too narrow for some.
+
+    They are short where the shaking builds up, and only there is a building seen before it yields.
+    """
+    old = estimate.windows
+    if old.used.any(axis=2).sum(axis=1).min() >= FEWEST_BINS:
+        return estimate
+    spans = cut(old.signals, between(estimate.first_modes), old.unused, old.top)
+    if len(spans) < 2:
+        return estimate
+    return estimate.on(Windows(old.signals, spans, old.top)).reweighted().refined(3)
 
 
 def _loosened(estimate: Estimate) -> Estimate:

@@ -16,6 +16,9 @@ Spans = NDArray[np.int_]
 Spectra = NDArray[np.complex128]
 
 _PERIODS, _FEWEST_PERIODS = 4.0, 0.8  # enough to resolve the mode, and few enough for one amplitude
+FEWEST_BINS = 4
+"""A window's free ends can take up three, and then it tells nothing."""
+
 _FEWEST_SAMPLES = 16
 _FEWEST_WINDOWS = 8  # a short record gets them up to half as long
 _LEVEL_JUMP = 2.5  # of the RMS response, at which a window is split
@@ -24,7 +27,9 @@ _RINGS = 0.03  # of a window's RMS, from which that ringing matters
 _FAINT = 0.002  # of the strongest window's RMS: below it an instrument's flaws prevail
 
 
-def cut(signals: Signals, frequency: Array, gaps: Sequence[tuple[int, int]] = ()) -> Spans:
+def cut(
+    signals: Signals, frequency: Array, gaps: Sequence[tuple[int, int]] = (), top: float = np.inf
+) -> Spans:
     """Return windows in each of which the response has about one level.
 
     Parameters
@@ -34,13 +39,16 @@ def cut(signals: Signals, frequency: Array, gaps: Sequence[tuple[int, int]] = ()
         The first mode at each sample, in Hz.
     gaps : sequence of (int, int)
         Rows that no window may reach into or across.
+    top : float
+        Of the band that will be fitted, in Hz.
     """
     period = 1 / (float(frequency.max()) * signals.dt)
     longest = np.maximum(_PERIODS / (frequency * signals.dt), 3 * _FEWEST_SAMPLES)
     longest = np.clip(signals.usable.sum() / _FEWEST_WINDOWS, longest / 2, longest)
     filled = np.concatenate([[0], np.cumsum(1 / longest)])
     reach = round(longest.min() / 2)
-    shortest = max(round(_FEWEST_PERIODS * period), _FEWEST_SAMPLES)
+    narrow = int(np.ceil(FEWEST_BINS / (top * signals.dt)))
+    shortest = max(round(_FEWEST_PERIODS * period), _FEWEST_SAMPLES, narrow)
     response = signals.low_passed(4 / (period * signals.dt))[:, len(signals.inputs) :]
     sensors = signals.present[:, len(signals.inputs) :]
     response = (response - np.median(response, axis=0)) * sensors

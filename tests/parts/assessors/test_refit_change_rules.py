@@ -117,6 +117,14 @@ def test_the_start_is_blind_until_a_large_loss_would_show(compare):
     assert compare({(0,): 0.1}, fitted(information=(0, 150, 250, 250))).covers == (10, 15)
 
 
+@pytest.mark.parametrize(("peak", "late"), [(2, True), (7, True), (12, False)])
+def test_a_record_is_late_if_no_interval_rules_out_a_large_loss_by_its_peak(compare, peak, late):
+    # 30 % at 1.96 standard deviations takes an information of 30.
+    estimate = fitted(information=(0, 25, 35, 250))
+    estimate.sway[peak] = 2
+    assert compare({(0,): 0.1}, estimate).late == late
+
+
 def found(state="unchanged", *, softer=0.0, units="N/m", events=(), stages=(1,)):
     """The findings on storey 1 of 100 N/m ± 1 %, which the fit has `softer` from the start."""
     by_element, ones = ("time", "element"), np.ones((1, 3))

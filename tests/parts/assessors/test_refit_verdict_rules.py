@@ -83,6 +83,7 @@ def assess(monkeypatch):
         fit=None,
         amplitudes=(0.1, 1, 0.1),
         blind_until=0.5,
+        late=False,
         events=0,
         filtered=(0.01, 0.01),
         confirmed=True,
@@ -107,6 +108,7 @@ def assess(monkeypatch):
             onset=1,
             earliest=1,
             covers=(blind_until, 2),
+            late=late,
             free=estimate,
             best=estimate,
         )
@@ -155,8 +157,7 @@ def assess(monkeypatch):
     [
         ({}, "no loss", "unchanged"),
         ({"clarity": 2.9}, "weak shaking", "unchanged"),
-        ({"blind_until": 1.5}, "imprecise", "unchanged"),
-        ({"blind_until": 1.5, "amplitudes": (0.1, 0.9, 1)}, "no loss", "unchanged"),
+        ({"late": True}, "imprecise", "unchanged"),
         ({"fit": MISFIT}, "misfit", "unchanged"),
         ({"fit": MISFIT, "amplitudes": (1, 2, 1)}, "weak shaking", "unchanged"),
         ({"contradiction": (1, 0.9)}, "contradicted", "unknown"),

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from shmkit_fitting.family import ELEMENTS, OVERALL
 from shmkit_fitting.hypotheses import probabilities
 from shmkit_fitting.selection import bias_covariance, contrast, space_of
+from shmkit_fitting.start import _with_enough_bins
 from shmkit_fitting.windows import Windows
 from support.oscillators import DT, SPRING, first_mode, fitted
 
@@ -103,6 +104,18 @@ def test_a_mode_that_softens_into_the_band_is_no_evidence():
     found = start.refined(6, errors=False, variation=False)
     assert found.at(found.points).misfit.cost.sum() < 0.95 * found.misfit.cost.sum()
     assert found.misfit.response.rings.shape == (len(old), 1)
+
+
+def test_in_a_narrow_band_no_window_is_too_short_to_tell_the_stiffness():
+    estimate = fitted(SOUND).likeliest
+    old = estimate.windows
+    narrow = estimate.on(Windows(old.signals, old.spans, 2.5 * true_modes(SOUND)[0]))
+    short, mended = (
+        each.quadratics.information[:, OVERALL, OVERALL].min()
+        for each in (narrow, _with_enough_bins(narrow))
+    )
+    assert short < 1e-3
+    assert mended > 1
 
 
 def test_the_levels_are_the_windows_rms_and_a_change_is_likeliest_where_they_are_high():

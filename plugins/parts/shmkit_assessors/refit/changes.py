@@ -113,12 +113,22 @@ class Comparison:
     @cached_property
     def covers(self) -> tuple[float, float]:
         """The span in s outside which even a loss of `BLIND` would not have shown."""
-        estimate, times = self.free, self.free.windows.times
-        unchanged = estimate.regress(replace(estimate.variation, steps=()))
-        information = unchanged.steps(entries=1)[1][1:, OVERALL, OVERALL]
-        seen = 1 + np.flatnonzero(information > (VISIBLE / np.log1p(-BLIND)) ** 2)
+        times, seen = self.free.windows.times, 1 + np.flatnonzero(self._shown > VISIBLE)
         edges = times[seen, 0].tolist() + [*self.span] * self.changed or [times[-1, 1]]
         return float(min(edges)), float(max(edges))
+
+    @property
+    def late(self) -> bool:
+        """Whether no interval would rule out such a loss before the strongest shaking."""
+        early = self.free.windows.spans[:-1, 1] <= self.free.sway.argmax()
+        return bool(self._shown[early].max(initial=0) < INTERVAL)
+
+    @cached_property
+    def _shown(self) -> Array:
+        """A loss of `BLIND` at each later window's start, in standard deviations."""
+        unchanged = self.free.regress(replace(self.free.variation, steps=()))
+        information = unchanged.steps(entries=1)[1][1:, OVERALL, OVERALL]
+        return np.asarray(-np.log1p(-BLIND) * np.sqrt(information.clip(0)))
 
     def elements(self, *, placing: bool) -> dict[int, Change]:
         """Return what `Localization.changes` does."""

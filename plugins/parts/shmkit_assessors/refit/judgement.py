@@ -183,9 +183,8 @@ class Judgement:
             comparison.onset,
             noisy=noisy,
         )
-        peak, start = self._record.time[comparison.free.sway.argmax()], comparison.covers[0]
-        if answer.verdict == "no loss" and peak < start:
-            return verdict.too_late(start), fit
+        if answer.verdict == "no loss" and comparison.late:
+            return verdict.too_late(comparison.covers[0]), fit
         if answer.verdict == "loss" and not self.placing:
             answer = answer._replace(details=(*answer.details, verdict.advice(True)))
         # With a damper the moving windows follow it and the building together, and wander. So
