@@ -13,6 +13,7 @@ from shmkit.contracts import Array
 from shmkit_adaptations.glr.bank import (
     BACKGROUND_STRIDE,
     COLOUR_SAMPLES,
+    FAINT,
     ONSETS,
     TYPICAL_CHANGE,
     inflation,
@@ -171,7 +172,8 @@ def _judge(bank: Evidence, system: Array, weight: float) -> None:
         power += whitened**2 + previous[i] ** 2
         lagged += 2 * whitened * previous[i]
         previous[i] = whitened
-    totals[CORRELATION] += rate * ((lagged / power if power else 0.0) - totals[CORRELATION])
+    lagged /= max(power, FAINT * 2 * len(previous))
+    totals[CORRELATION] += rate * (lagged - totals[CORRELATION])
     if totals[COUNT] % BACKGROUND_STRIDE == 0:
         for a in range(bank.elements):
             for at in range(a * WIDTH, a * WIDTH + ONSETS):

@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import shmkit
+from shmkit_adaptations.glr.bank import Bank, inflation
 from support.buildings import final_error, final_z, flagged, house, paper_frame, run, sensors
 
 
@@ -166,3 +169,14 @@ def test_a_sensor_that_recovers_is_used_again():
     result = shmkit.identify(case, record)
     assert 300 < max(flagged(result, "inconsistent")["floor_2"]) < 450
     assert result.offset.sel(channel="floor_2") == pytest.approx(0.2, abs=0.01)
+
+
+@pytest.mark.parametrize(("power", "least", "most"), [(1, 3, 9), (0.05, 1, 1.3)])
+def test_coloured_innovations_overstate_evidence_only_if_they_are_large(power, least, most):
+    # A sum of this series has 9·power times the variance of a white one; mild colour is excused.
+    white = np.random.default_rng(0).normal(0, np.sqrt(power * (1 - 0.8**2)), (3000, 4))
+    state = {"colour": (0.0, 1.0), "whitened": np.zeros(4), "count": 1}
+    bank = Bank(state, SimpleNamespace(elements=()))
+    for whitened in signal.lfilter([1], [1, -0.8], white, axis=0):
+        bank._judge(whitened, 1.0)
+    assert least <= inflation(state["colour"]) <= most

@@ -14,6 +14,7 @@ TYPICAL_CHANGE = 0.1
 
 _PER_OCTAVE = 10  # with ONSETS, gives a window of 320 samples
 COLOUR_SAMPLES = 300
+FAINT = 0.25  # the share of their expected power below which innovations count as less coloured
 BACKGROUND_STRIDE = 8  # the ratios change slowly, so they need no look at every sample
 _USUAL_BACKGROUND = 1.6  # white innovations seldom take the mean ratio higher
 _USUAL_CORRELATION = 0.1
@@ -198,12 +199,13 @@ class Bank:
         """Follow how far the innovations are from white, which overstates all evidence.
 
         One sign is their correlation from one sample to the next, another a mean likelihood ratio
-        above 1. Only later candidates are affected, so a change cannot hide itself.
+        above 1. Only later candidates are affected, so a change cannot hide itself. Innovations far
+        smaller than the filter allows for overstate nothing, however coloured they are.
         """
         state = self._state
         rate = weight / COLOUR_SAMPLES
         power = float(whitened.dot(whitened) + state["whitened"].dot(state["whitened"]))
-        lagged = 2 * float(whitened.dot(state["whitened"])) / power if power else 0.0
+        lagged = 2 * float(whitened.dot(state["whitened"])) / max(power, FAINT * 2 * len(whitened))
         correlation, background = state["colour"]
         if state["count"] % BACKGROUND_STRIDE == 0:
             weights = self.information.diagonal(0, 1, 2) + TYPICAL_CHANGE**-2
