@@ -185,17 +185,26 @@ class Estimate:
         before is stated at no larger an amplitude than it typically saw: a damaged structure does
         not tell how the sound one would have softened.
         """
-        regression, variation = self.parts, self.variation
-        middles = self.windows.spans.mean(axis=1)
-        early = middles < min(variation.steps, default=np.inf)
-        before, after = self.levels[early], self.levels[middles > max(variation.steps, default=0)]
+        early, late = self._sides
+        before, after = self.levels[early], self.levels[late]
         # Windows are short where the level jumps, so what is typical goes by time.
         typical = np.median(before.repeat(np.diff(self.windows.spans[early])[:, 0]))
         level = max(np.quantile(side, 0.5 if alike else _WEAK) for side in (before, after))
-        levels = np.array([level if alike else min(level, typical), level])
-        points = np.tile(regression.theta, (2, 1))
-        features = variation.features(np.array([-1, np.inf]), levels)
-        points[:, : self.model.family.local] += features @ regression.effects
+        return self._at_levels(level if alike else min(level, typical), level)
+
+    def weakest_states(self) -> tuple[Array, Array]:
+        """Return the same in each side's weakest motion, as surveys before and after would."""
+        return self._at_levels(*(self.levels[side].min() for side in self._sides))
+
+    @property
+    def _sides(self) -> tuple[Array, Array]:
+        middles, steps = self.windows.spans.mean(axis=1), self.variation.steps
+        return middles < min(steps, default=np.inf), middles > max(steps, default=0)
+
+    def _at_levels(self, before: float, after: float) -> tuple[Array, Array]:
+        points = np.tile(self.parts.theta, (2, 1))
+        features = self.variation.features(np.array([-1, np.inf]), np.array([before, after]))
+        points[:, : self.model.family.local] += features @ self.parts.effects
         return points[0], points[1]
 
     def regress(self, variation: Variation, marquardt: float = 0.0) -> Regression:

@@ -51,6 +51,7 @@ def fitted(course=(0, 0, 0, 0), stages=(1,), information=(0, 1e4, 1e4, 1e4)):
         levels=np.zeros(4),
         misfit=Stub(response=Stub(members=Stub(first_modes=np.ones((4, 1))))),
         states=lambda alike=False: points[[0, -1]],
+        weakest_states=lambda: points[[0, -1]],
         decoupling=UNIT,
         windows=Stub(times=times, spans=times),
         shares=np.zeros((4, 2)),
@@ -106,6 +107,15 @@ def test_the_overall_state(compare, chance, course, state):
 @pytest.mark.parametrize(("chance", "parted"), [(0.6, 5), (0.4, 10)])
 def test_without_a_change_the_record_is_parted_in_the_middle(compare, chance, parted):
     assert compare({(0,): chance}).span == (parted, parted)
+
+
+@pytest.mark.parametrize(("chance", "widened"), [(0.999, True), (0.1, False)])
+def test_a_losss_interval_holds_what_the_weakest_motion_shows(compare, chance, widened):
+    estimate = fitted((0, 0, -0.2, -0.2))
+    estimate.weakest_states = lambda: np.outer([0.1, -0.2], UNIT[OVERALL])
+    found = compare({(0,): chance}, estimate).overall
+    reach = np.array([-0.2 - 0.1 * widened, -0.2]) + np.array([-0.0196, 0.0196])
+    assert (found.change, *found.interval) == pytest.approx(np.expm1([-0.2, *reach]))
 
 
 def test_the_onset_is_the_first_step_that_matters(compare):

@@ -75,7 +75,10 @@ class Comparison:
         levels, gradients = family.first_mode(family.at(self.states))
         change, alike = (levels[1::2] - levels[::2]).tolist()
         spread = self._spread(gradients[1, : family.local])
-        ends = [relative(each, spread)[1] for each in (change, alike)]
+        # A cracked building's stiffness depends so much on the amplitude that its loss does too.
+        weakest = family.first_mode(family.at(np.array(estimate.weakest_states())))[0]
+        sizes = [change, alike, *np.diff(weakest).tolist() * (self.loss >= SURE)]
+        ends = np.ravel([relative(each, spread)[1] for each in sizes]).tolist()
         deepest, deepest_time = self._dip(float(levels[0]))
         state: State = "unchanged" if deepest is None else "recovered"
         if self.loss >= SURE and max(change, alike) < -INTERVAL * spread:
@@ -88,7 +91,7 @@ class Comparison:
             before,
             after,
             float(np.expm1(change)),
-            (min(ends[0][0], ends[1][0]), max(ends[0][1], ends[1][1])),
+            (min(ends), max(ends)),
             visible(spread),
             deepest,
             deepest_time,
