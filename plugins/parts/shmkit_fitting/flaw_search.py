@@ -100,8 +100,8 @@ def _tried(
             rest = (f for _, f, _ in _candidates(trial, [channel], flaw.kind) if f.row == flaw.row)
             flaw = flaw._replace(size=flaw.size + next(rest).size)
     # A storey that breaks damps more, and so delays and filters the floors above as a flaw would.
-    # Beside such a change, a slight gain is therefore no proof.
-    if ratio > _FAR_BETTER and _changed_much(trial):
+    # Beside such a change, or in its place, a slight gain is therefore no proof.
+    if ratio > _FAR_BETTER and (_changed_much(trial) or _changed_much(before)):
         return np.inf, flaw
     if ratio < _NO_BETTER:
         # Noise does not shrink, so the model's error counts too; by half, since it is less sure.
