@@ -35,11 +35,12 @@ NAMES = {
     "NoiseModelChecks PlacementChecks ScreeningChecks",
 }
 ARGUMENTS = {
-    "assess": "record storeys heights plan position isolated capacity yielding_dampers hazus start "
-    "placement workers progress options",
-    "history": "case records saved order new_baseline drop compare_all workers progress options",
+    "assess": "record storeys heights plan position isolated capacity yielding_dampers mass tmd "
+    "hazus start placement workers progress options",
+    "history": "case records saved order new_baseline drop compare_all covariate workers progress "
+    "options",
     "identify": "case record adaptation assessor start progress",
-    "Monitor": "case dt adaptation start history verdicts",
+    "Monitor": "case dt adaptation start history verdicts survey",
     "read": "source units dt options",
     "simulate": "case seed",
     "sweep": "case axes metrics histories window workers scheduler checkpoint progress roc",

@@ -85,7 +85,8 @@ def _later() -> Any:
 
 def _noise_model(sections: Mapping[str, Any]) -> str:
     given = "filter" in sections and sections["filter"].initial_covariance
-    return "constant" if given else "learned"
+    measured = sections.get("ground") or sections.get("forces")
+    return "constant" if given else "learned" if measured else "unmeasured-forces"
 
 
 def _screening(sections: Mapping[str, Any]) -> str:
@@ -131,7 +132,7 @@ class Case(Options):
     uncertainty: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """Relative standard deviations of those values, by group; 0 means known."""
     ground: Ground | None = None
-    """The ground's channel."""
+    """The ground's channel. Without it and without forces, the inputs are not measured."""
     base: tuple[Base, ...] = ()
     """Further channels of the base's motion."""
     forces: tuple[Force, ...] = ()
@@ -151,7 +152,8 @@ class Case(Options):
     noise_model: Annotated[NoiseModel, _dependent("noise_model", _noise_model), DESCRIBED] = (
         _later()
     )
-    """Where P₀, Q and R come from; "learned", or "constant" if [filter] gives covariances."""
+    """Where P₀, Q and R come from; "learned", "unmeasured-forces" without inputs, or "constant"
+    if [filter] gives covariances."""
     screening: Annotated[Screening, _dependent("screening", _screening), DESCRIBED] = _later()
     """How faulty readings are found; "faults", or "none" with a plain filter."""
     assessor: Annotated[Assessor, _dependent("assessor", _assessor), DESCRIBED] = _later()
@@ -203,8 +205,6 @@ class Case(Options):
         limits.check_limit(len(self.structure.dofs), limits.DOFS, "degrees of freedom")
         _check_vibration(self.structure)
         limits.check_limit(len(self.channels), limits.CHANNELS, "channels")
-        if not self.inputs:
-            raise ValueError("ground is missing: give [ground], [[forces]] or both")
         if self.base and not self.ground:
             raise ValueError("base adds channels to [ground], which is missing")
         aimed = next((channel.column for channel in self.channels if channel.direction), None)

@@ -18,6 +18,8 @@ State = Literal[
 """What became of an element, or of the first mode."""
 Conclusion = Literal["loss", "possible loss", "no loss", "cannot tell"]
 """The verdict on a record."""
+DamperState = Literal["working", "detuned", "underdamped", "stuck", "unknown"]
+"""How a tuned mass damper works."""
 
 
 class Yielding(NamedTuple):
@@ -137,6 +139,76 @@ class OverallChange:
     peak_frequency: float | None = None
 
 
+@dataclass(frozen=True)
+class Mode:
+    """A mode of the building, as it would be without its tuned mass dampers.
+
+    Attributes
+    ----------
+    frequency, frequency_std : float
+        In Hz.
+    damping_ratio, damping_ratio_std : float
+    shape, shape_std : dict of str to float
+        By sensor; the largest is 1.
+    number : int or None
+        Which of the model's modes it is, from 1. None for any other, such as one that twists.
+    """
+
+    frequency: float
+    frequency_std: float
+    damping_ratio: float
+    damping_ratio_std: float
+    shape: dict[str, float] = field(default_factory=dict)
+    shape_std: dict[str, float] = field(default_factory=dict)
+    number: int | None = None
+
+
+@dataclass(frozen=True)
+class DamperHealth:
+    """How well a tuned mass damper works.
+
+    Attributes
+    ----------
+    element : str
+    state : str
+        "working", "detuned", "underdamped", "stuck" or "unknown".
+    text : str
+        The same in words, with what to do.
+    frequency, frequency_std, damping_ratio, damping_ratio_std : float
+        Its own, in Hz. The damping is that of its dashpot.
+    friction : float
+        The force of sliding over its mass, in m/s².
+    peak_stroke, peak_floor_acceleration : float
+        In m and m/s².
+    mode_frequency, mass_ratio : float
+        The present frequency in Hz of the mode that it is for, and its mass over that mode's.
+    tuning : float
+        Its frequency over the mode's.
+    best_frequency, best_damping_ratio : float
+        What it should be set to, in Hz.
+    added_damping, best_added_damping : float
+        The damping ratio that it adds to the mode, as it is and as it should be set.
+    """
+
+    element: str
+    state: DamperState
+    text: str
+    frequency: float = math.nan
+    frequency_std: float = math.nan
+    damping_ratio: float = math.nan
+    damping_ratio_std: float = math.nan
+    friction: float = math.nan
+    peak_stroke: float = math.nan
+    peak_floor_acceleration: float = math.nan
+    mode_frequency: float = math.nan
+    mass_ratio: float = math.nan
+    tuning: float = math.nan
+    best_frequency: float = math.nan
+    best_damping_ratio: float = math.nan
+    added_damping: float = math.nan
+    best_added_damping: float = math.nan
+
+
 class Since(NamedTuple):
     """How a change since a chain's first result divides. All are of the first mode.
 
@@ -251,6 +323,9 @@ class Findings:
         If the verdict, the elements and the overall change count from an earlier result.
     memory : dict or None
         JSON data for `Assessor.continued`.
+    modes : tuple of Mode
+        At the record's end, lowest first.
+    dampers : tuple of DamperHealth
     """
 
     verdict: Conclusion
@@ -266,3 +341,5 @@ class Findings:
     covers: tuple[float, float] | None = None
     since: Since | None = None
     memory: dict[str, Any] | None = field(default=None, compare=False, repr=False)
+    modes: tuple[Mode, ...] = ()
+    dampers: tuple[DamperHealth, ...] = ()

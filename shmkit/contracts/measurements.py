@@ -103,7 +103,7 @@ class Measurements(NamedTuple):
 
         If several of the base's channels point that way, its ground is their mean.
         """
-        direction = direction or self.inputs[0].direction
+        direction = direction or (*self.inputs, *self.sensors)[0].direction
         inputs, sensors = (
             [Signal(*each) for each in channels if each.direction == direction]
             for channels in (self.inputs, self.sensors)
@@ -163,7 +163,13 @@ def signals_of(case: Mapping[str, Any]) -> tuple[tuple[Signal, ...], tuple[Signa
     return (*base, *forces), tuple(sensors)
 
 
-class Calibrated(NamedTuple):
+class _Calibrated(NamedTuple):
+    structure: Structure
+    values: Array
+    workings: object = None
+
+
+class Calibrated(WithKeywords, _Calibrated):
     """A structure that was fitted to a record, ready for the filter.
 
     Attributes
@@ -174,8 +180,9 @@ class Calibrated(NamedTuple):
         The record as the filter should see it, with the channels' gains and clocks put right.
     workings : object
         Whatever of the fit an assessor may use again. It is not stored.
+    tracked : bool
+        False if the filter could add nothing to the fit. It then runs only for an assessor that
+        needs it. By keyword only.
     """
 
-    structure: Structure
-    values: Array
-    workings: object = None
+    tracked: bool = True

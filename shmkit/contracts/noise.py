@@ -9,8 +9,11 @@ import numpy as np
 
 from shmkit.contracts.base import Array, Plugin
 from shmkit.contracts.discretizer import WINDOW
+from shmkit.contracts.measurements import Signal
 from shmkit.contracts.model import Model
+from shmkit.contracts.reduction import Reduction
 from shmkit.contracts.screening import ChannelStatistics
+from shmkit.contracts.structure import Structure
 from shmkit.contracts.values import Belief, Sample, Step
 
 _EACH_STEP = frozenset({"covariances", "learn", "revise"})
@@ -126,6 +129,12 @@ class NoiseModel(Plugin):
                     f"{cls.__name__}.{name} would never be called: write it in a subclass of "
                     "Noise, and return that from prepare"
                 )
+
+    def augmented(
+        self, structure: Structure, inputs: tuple[Signal, ...], sensors: tuple[Signal, ...]
+    ) -> Reduction | None:
+        """Return what the filter is to run instead, if the noise needs states of its own."""
+        return None
 
     @abstractmethod
     def prepare(self, model: Model, statistics: ChannelStatistics) -> Noise:

@@ -180,7 +180,8 @@ class Structure(Plugin):
         self, inputs: Sequence[Signal], sensors: Sequence[Signal], across: Sequence[Signal]
     ) -> None:
         """Raise `InputError` if the structure cannot use a case's channels as they point."""
-        askew = [each for each in (*inputs, *sensors) if each.direction != inputs[0].direction]
+        channels = (*inputs, *sensors)
+        askew = [each for each in channels if each.direction != channels[0].direction]
         for each in (*askew, *across):
             raise InputError(f"this structure has one direction, and {each.name!r} has another")
 

@@ -21,9 +21,10 @@ def build_model(case: Case, dt: float, *, across: bool = False) -> Model:
 
 def reduce_model(case: Case, model: Model) -> tuple[Model, Reduction] | None:
     """Return the model that the filter runs in the place of the case's, if there is one."""
-    if case.noise_model.plain_filter:
-        return None
-    if (reduction := model.structure.reduced(model.inputs, model.sensors, model.dt)) is None:
+    reduction = case.noise_model.augmented(model.structure, model.inputs, model.sensors)
+    if not (reduction or case.noise_model.plain_filter):
+        reduction = model.structure.reduced(model.inputs, model.sensors, model.dt)
+    if reduction is None:
         return None
     channels, dt = (reduction.inputs, reduction.sensors), reduction.stride * model.dt
     reduced = Model(

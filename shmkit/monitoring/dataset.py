@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from shmkit.cases.case import Case
-from shmkit.contracts import Array, Belief, Event, Fault, Filter, Model, Parameter
+from shmkit.contracts import Array, Belief, Event, Fault, Filter, Measurements, Model, Parameter
 from shmkit.errors import InputError
 from shmkit.monitoring.history import FINAL, OUTPUT
 from shmkit.storage import stamp, variable
@@ -67,6 +67,30 @@ def build_result(
     attributes["nonlinear"] = int(model.structure.linear_system is None)
     attributes["evidence_span"] = case.adaptation.evidence_span or 0
     return xr.Dataset(variables, coordinates, attributes)
+
+
+def untracked(case: Case, model: Model, record: Measurements, faults: Any) -> xr.Dataset:
+    """Return the result of a record that no filter ran on: the model as it is, and no motion."""
+    sizes = {"variance": model.size, "acceleration": len(model.structure.dofs)}
+    sizes |= dict.fromkeys(("innovation", "innovation_variance"), len(model.sensors))
+    sizes["walk"] = sum(each.kind == "stiffness" for each in _identified(model))
+    rows: dict[str, Array] = {name: np.full((1, size), np.nan) for name, size in sizes.items()}
+    rows |= {name: np.full(1, np.nan) for name in ("trigger", "threshold", "error")}
+    own, mean = slice(len(model.channels)), model.at_rest
+    mean[model.motion] = mean[model.lag] = mean[model.offsets] = np.nan
+    rows |= {"time": record.time[:1], "values": record.values[:1, own], "faults": faults[:1, own]}
+    belief, noise = Belief(mean, np.identity(model.size)), np.full(own.stop, np.nan)
+    one = build_result(case, model, rows | {"mean": mean[None]}, (), belief, noise)
+    # Views, since hours of wind would otherwise fill the memory with one number.
+    timed, packed = {}, {"zlib": True, "complevel": 1}
+    for name, each in one.data_vars.items():
+        if "time" in each.dims:
+            view = np.broadcast_to(each, (len(record.time), *each.shape[1:]))
+            timed[name] = xr.Variable(each.dims, view, each.attrs, packed)
+    for name, values in (("measured", record.values), ("fault", faults)):
+        timed[name] = xr.Variable(one[name].dims, values[:, own], one[name].attrs)
+    time = variable("time", record.time.copy(), "s", "time")
+    return one.drop_dims("time").assign_coords(time=time).assign(timed).assign_attrs(tracked=0)
 
 
 def _outputs(rows: dict[str, Any], labels: dict[str, Any]) -> Variables:

@@ -25,6 +25,7 @@ from shmkit.errors import DivergenceError, FindingsWarning, InputError, ShmkitWa
 from shmkit.estimation.assembly import build_model
 from shmkit.estimation.conditioning import screen
 from shmkit.files import StrPath
+from shmkit.monitoring.dataset import untracked
 from shmkit.monitoring.grid import on_grid
 from shmkit.monitoring.handover import check_elements, inherited
 from shmkit.monitoring.stages import Stages
@@ -107,7 +108,7 @@ def identify(
     so_far = None if earlier is None else findings_to_continue(resolved, earlier)
     stages = Stages(progress, len(measured.time))
 
-    calibrated = _calibrated(resolved, measured, stages.next(1 / 3))
+    calibrated, faults = _calibrated(resolved, measured, stages.next(1 / 3))
     structure, values, workings = calibrated or (resolved.structure, measured.values, None)
     if calibrated:
         resolved = resolved.updated({"structure": structure})
@@ -122,7 +123,11 @@ def identify(
     seen, origin = measured._replace(values=values), earlier if inherits else None
     failure = None
     try:
-        result = track(resolved, seen, origin, stages.next(1 if on_demand else 1 / 2))
+        if getattr(calibrated, "tracked", True) or resolved.assessor.needs_filter:
+            result = track(resolved, seen, origin, stages.next(1 if on_demand else 1 / 2))
+        else:
+            model = build_model(resolved, float(f"{measured.dt:.10g}"))
+            result = untracked(resolved, model, measured, faults)
     except DivergenceError as error:
         if error.result is None:
             raise
@@ -213,17 +218,19 @@ def _faults(case: Case, record: Measurements) -> NDArray[np.int8]:
     return screen(build_model(case, record.dt, across=True), case.screening, record.values)
 
 
-def _calibrated(case: Case, record: Measurements, progress: Progress | None) -> Calibrated | None:
+def _calibrated(
+    case: Case, record: Measurements, progress: Progress | None
+) -> tuple[Calibrated | None, NDArray[np.int8]]:
     """Let the structure fit itself to the sound readings; the filter still sees the faulty ones."""
     if type(case.structure).calibrate is Structure.calibrate:
-        return None
-    faulty = _faults(case, record) != Fault.NONE
+        return None, np.empty((0, 0), np.int8)
+    faulty = (faults := _faults(case, record)) != Fault.NONE
     sound = record._replace(values=np.where(faulty, np.nan, record.values))
     with one_thread():
         calibrated = case.structure.calibrate(sound, case.deviations, progress)
     if calibrated is None:
-        return None
-    return calibrated._replace(values=np.where(faulty, record.values, calibrated.values))
+        return None, faults
+    return calibrated._replace(values=np.where(faulty, record.values, calibrated.values)), faults
 
 
 def _as_measured(result: xr.Dataset, record: Measurements) -> xr.Dataset:

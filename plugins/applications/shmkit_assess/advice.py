@@ -67,6 +67,16 @@ def advise(sides: Sequence[Side], isolation: Isolation | None = None) -> Advice:
     signs = _ranked(sides)
     where, why, sure = _placed(signs, sides) if signs else _unplaced(sides)
     why += _suspicions(sides)
+    dampers = [(side, each) for side in sides for each in side.summary.dampers]
+    why += [_said_of(s, each.text) if len(sides) > 1 else each.text for s, each in dampers]
+    faulty = [each.element for _, each in dampers if each.state not in ("working", "unknown")]
+    if faulty := list(dict.fromkeys(faulty)):
+        first = f"Look first at {wording.places(faulty)}."
+        where = (
+            f"{where} Then look at {wording.places(faulty)}."
+            if signs or any(map(_lost, sides))
+            else first
+        )
     if isolation:
         travel = next(on_bearings(isolation))
         # The interval reaches the capacity, or has passed it.
@@ -154,7 +164,7 @@ def _said_of(side: Side, sentence: str) -> str:
 
 
 def _lowered(sentence: str) -> str:
-    return sentence[:1].lower() + sentence[1:]
+    return sentence if sentence[:2].isupper() else sentence[:1].lower() + sentence[1:]
 
 
 def _signs(side: Side) -> Iterator[_Sign]:
@@ -288,6 +298,7 @@ def _unseen(sides: Sequence[Side]) -> str:
     """Say what the directions without a loss could have missed."""
     overall = max(side.summary.overall.visible for side in sides)
     storeys = [storey for side in sides for storey in side.summary.elements]
+    storeys = [each for each in storeys if not math.isnan(each.visible)]
     single = max(storey.visible for storey in storeys)
     size = f"one under {wording.percent(single)}" if single < 1 else "a large one"
     text = f"An overall loss under {wording.percent(overall)} could go unseen"

@@ -37,6 +37,8 @@ def assess(
     isolated: bool | None = None,
     capacity: float | None = None,
     yielding_dampers: Sequence[int] | None = None,
+    mass: float | Sequence[float] | None = None,
+    tmd: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     hazus: tuple[str, str] | None = None,
     start: StrPath | Assessment | None = None,
     placement: Choice = DEFAULT_PLACEMENT,
@@ -49,8 +51,8 @@ def assess(
     Parameters
     ----------
     record : path, list of paths, Dataset or DataFrame
-        One earthquake: a station's archive, its files or their folder, or a table whose names
-        tell the floors.
+        One earthquake, or a spell of wind or traffic: a station's archive, its files or their
+        folder, or a table whose names tell the floors.
     storeys : int
         Above the ground, with or without a sensor.
     heights : float or sequence of float, optional
@@ -67,6 +69,12 @@ def assess(
         The travel in m that the bearings are made for.
     yielding_dampers : sequence of int, optional
         The storeys with dampers that yield by design.
+    mass : float or sequence of float, optional
+        Of the floors in kg: one for all, or each from the lowest.
+    tmd : mapping or list of them, optional
+        A tuned mass damper: its ``mass`` in kg and, as far as known, its ``floor``, the designed
+        ``frequency`` in Hz and ``damping_ratio``, its ``sensor`` and ``breakaway``. It needs
+        `mass`.
     hazus : tuple of str, optional
         A Hazus building type and code level, such as ``("C1M", "moderate")``. It needs `heights`.
     start : path or Assessment, optional
@@ -104,7 +112,12 @@ def assess(
     hazus = hazus_class(hazus, heights)
     earlier = start if start is None or isinstance(start, Assessment) else Assessment.load(start)
     options |= {"heights": heights, "plan": plan, "position": position, "isolated": isolated}
-    options |= {"capacity": capacity, "yielding_dampers": yielding_dampers}
+    options |= {
+        "capacity": capacity,
+        "yielding_dampers": yielding_dampers,
+        "mass": mass,
+        "tmd": tmd,
+    }
     planned = planning.plan(record, storeys, placement=placement, **options)
     with progress_bar("Assessing", progress) as report:
         return carry_out(planned, hazus, earlier, workers, report)

@@ -165,7 +165,10 @@ def _record_block(options: Mapping[str, Any]) -> str:
 
 def _channel_blocks(wired: Wiring) -> Iterator[str]:
     has_units = "units" in wired.record
-    yield f"[ground]\n{_keys(wired.ground)}{_units(wired.ground, has_units)}"
+    if wired.ground:
+        yield f"[ground]\n{_keys(wired.ground)}{_units(wired.ground, has_units)}"
+    else:
+        yield "# Without [ground], the record is taken to be of wind or traffic.\n"
     for name, wires in {
         "base": wired.base,
         "sensors": wired.sensors,

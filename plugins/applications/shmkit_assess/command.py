@@ -78,6 +78,8 @@ def assess(
     position: placing.Positions = None,
     isolated: placing.Isolated = None,
     yielding_dampers: placing.YieldingDampers = None,
+    mass: placing.Masses = None,
+    tmd: placing.Dampers = None,
     capacity: Annotated[
         float | None, typer.Option(metavar="M", help="The travel that the bearings are made for.")
     ] = None,

@@ -52,7 +52,7 @@ class Placed:
         x to the east and y to the north, in m from the middle of the plan.
     words : str
         What the label says of that, as a case's ``position`` takes it, such as "east end".
-    use : {"rocking", "beneath"} or None
+    use : {"rocking", "beneath", "damper"} or None
         What a channel that is left out of the axes still serves for: it is a vertical one on the
         base, or along its axis beneath the bearings.
     """
@@ -69,7 +69,7 @@ class Placed:
     sign_given: bool = False
     position: tuple[float, float] | None = None
     words: str = ""
-    use: Literal["rocking", "beneath"] | None = None
+    use: Literal["rocking", "beneath", "damper"] | None = None
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,8 @@ class Arrangement:
     ----------
     storeys : int
     channels : tuple of Placed
-        One for each of the record's, in its order. Each axis has one on the ground and one above.
+        One for each of the record's, in its order. Each axis has one above the ground, and one on
+        it unless the record is of wind or traffic.
     assumptions : tuple of str
         Sentences for the user.
     step : float or None

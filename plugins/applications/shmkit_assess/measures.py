@@ -206,7 +206,7 @@ class _Accelerations:
         self.floors: dict[int, list[int]] = {}
         for column, signal in enumerate((*record.inputs, *record.sensors)):
             floor, read = (signal.place or "0").removeprefix("floor_"), self._read[:, column]
-            along = signal.direction == record.inputs[0].direction
+            along = signal.direction == record.sensors[0].direction
             if along and signal.quantity == "acceleration" and floor.isdecimal() and read.any():
                 self.floors.setdefault(int(floor), []).append(column)
                 values = record.values[read, column]

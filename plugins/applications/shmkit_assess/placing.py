@@ -1,5 +1,6 @@
 """The options that say where channels are, for the commands that need no case."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -75,6 +76,21 @@ YieldingDampers = Annotated[
         "--yielding-dampers", metavar="N[,N...]", help="The storeys whose dampers yield by design."
     ),
 ]
+Masses = Annotated[
+    str | None,
+    typer.Option(
+        "--mass", metavar="KG[,KG...]", help="Of the floors: one for all, or each from the lowest."
+    ),
+]
+Dampers = Annotated[
+    _Several,
+    typer.Option(
+        "--tmd",
+        metavar="KEY=VALUE,...",
+        help="A tuned mass damper, as in mass=40000,frequency=0.45,sensor=NAME. Only its mass in "
+        "kg is needed; also floor, damping_ratio, breakaway, and sensor again. May be repeated.",
+    ),
+]
 PlacementName = Annotated[
     str, typer.Option("--placement", metavar="NAME", help="The plugin that places the channels.")
 ]
@@ -91,6 +107,8 @@ def keywords(given: Mapping[str, Any]) -> dict[str, Any]:
     placed["yielding_dampers"] = _numbers(
         "--yielding-dampers", given.get("yielding_dampers"), "1,2"
     )
+    placed["mass"] = _numbers("--mass", given.get("mass"), "300000", " in kg")
+    placed["tmd"] = [*map(_damper, given.get("tmd") or ())]
     isolated = {} if given.get("isolated") is None else {"isolated": given["isolated"]}
     reading = record_options(given["units"], given["dt"], given["settings"])
     return reading | isolated | {key: value for key, value in placed.items() if value}
@@ -110,8 +128,22 @@ def _numbers(option: str, text: str | None, example: str, units: str = "") -> li
         ) from None
 
 
-def _pairs(option: str, texts: _Several) -> dict[str, int | str]:
+def _damper(text: str) -> dict[str, Any]:
+    # A channel's name may hold a comma, so only one before a key divides.
+    keys: dict[str, Any] = {"sensor": []}
+    for part in re.split(r",(?=\s*\w+\s*=)", text):
+        key, _, value = (each.strip() for each in part.partition("="))
+        if not value:
+            raise InputError(f"--tmd takes KEY=VALUE, as in mass=40000, but got {part!r}")
+        if key == "sensor":
+            keys[key].append(value)
+        else:
+            number = (_numbers(f"--tmd {key}", value, "40000") or [])[0]
+            keys[key] = int(number) if key == "floor" and number.is_integer() else number
+    return keys
 
+
+def _pairs(option: str, texts: _Several) -> dict[str, int | str]:
     pairs: dict[str, int | str] = {}
     for text in texts or ():
         name, _, value = (part.strip() for part in text.rpartition("="))

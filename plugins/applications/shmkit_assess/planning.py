@@ -18,7 +18,7 @@ from shmkit import Case, limits, wording
 from shmkit.contracts import Array
 from shmkit.errors import InputError, ShmkitWarning
 from shmkit.plugins import Choice, select, validate
-from shmkit_assess import layout
+from shmkit_assess import dampers, layout
 from shmkit_assess.casefile import planned_text
 from shmkit_assess.contract import Arrangement, Axis, Placed, Placement, Recorded
 from shmkit_assess.isolation import isolation_of
@@ -44,6 +44,8 @@ def plan(
     plan: Sequence[float] | None = None,
     capacity: float | None = None,
     yielding_dampers: Sequence[int] | None = None,
+    mass: float | Sequence[float] | None = None,
+    tmd: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     placement: Choice = DEFAULT_PLACEMENT,
     **options: Any,
 ) -> Plan:
@@ -63,16 +65,22 @@ def plan(
     heights, size = each_storeys(heights, storeys), layout.checked_size(plan)
     if capacity is not None and not (isinstance(capacity, Real) and 0 < capacity <= _FURTHEST):
         raise InputError(f"capacity should be the bearings' travel in m, but is {capacity!r:.80}")
+    told = dampers.told(tmd, mass)
+    if hung := {name: each.floor or storeys for each in told for name in each.sensors}:
+        options["floor"] = {**(options.get("floor") or {}), **hung}
     placer, reading = split_options(placement, options, heights)
     found, name = channels_of(record, reading)
     with naming(name):
-        arrangement = checked(
-            placer, placer.place(recorded(found, reading), storeys), found, reading
-        )
+        arrangement = placer.place(labelled := recorded(found, reading), storeys)
+        arrangement, on_dampers = dampers.set_aside(arrangement, told, labelled)
+        arrangement = checked(placer, arrangement, found, reading)
         if arrangement.step and "resample" not in reading:
             reading["resample"] = arrangement.step
             arrangement = arrangement.changed((), _resampled(arrangement, found))
-        ways, steps = layout.ways(arrangement), layout.setbacks(arrangement, size)
+        # Without a ground nothing ties the directions together, and a damper may act in only one.
+        grounded = not any(arrangement.along(axis)[0].floor for axis in arrangement.axes)
+        ways = layout.ways(arrangement) if grounded and not told else {}
+        steps = layout.setbacks(arrangement, size)
         arrangement = arrangement.changed((), *layout.doubts_on_positions(arrangement, size, steps))
         covering = partial(_covering, found=found, reading=reading)
         if ways and (marked := [each for each in arrangement.channels if each.use == "rocking"]):
@@ -85,18 +93,23 @@ def plan(
         elif capacity:
             raise InputError("--capacity is that of a building's bearings: give --isolated too")
         known: dict[str, Any] = {"type": "building", "storeys": storeys, "height": heights}
+        known["mass"] = mass is not None and np.squeeze(mass).tolist()
         known |= {"plan": size, "setbacks": steps} if ways else {}
         known["isolated"] = arrangement.isolated
         known["yielding_dampers"] = (
             yielding_dampers is not None and np.ravel(yielding_dampers).tolist()
         )
         structure = {key: value for key, value in known.items() if value}
-        directions = tuple(
-            _direction(
-                axis, partial(wiring, arrangement, axis, found, reading), ways, structure, found
+
+        def planned(axis: Axis) -> PlannedDirection:
+            acting = dampers.along(axis, told, on_dampers)
+            hung = {"tmd": [each.keys(storeys) for each, _ in acting]} if acting else {}
+            wire = partial(
+                wiring, arrangement, axis, found, reading, dampers=[a[1] for a in acting]
             )
-            for axis in arrangement.axes
-        )
+            return _direction(axis, wire, ways, structure | hung, found)
+
+        directions = tuple(map(planned, arrangement.axes))
     traces = {each.trace.name: each.trace for each in found}
     channels = tuple(
         _use(each, traces[each.name].azimuth, bool(ways)) for each in arrangement.channels
@@ -107,7 +120,7 @@ def plan(
     title = (station or name) + f", {date} {clock[:5]} UTC" * bool(dated)
     assumptions = (
         *arrangement.assumptions,
-        *_said(directions, channels, structure),
+        *_said(directions, channels, structure, spatial=bool(ways)),
         _on_heights(heights),
     )
     return Plan(
@@ -148,7 +161,7 @@ def recorded(found: Sequence[Found], reading: Mapping[str, Any]) -> list[Recorde
 def _use(channel: Placed, azimuth: float | None, spatial: bool) -> ChannelUse:
     use = ChannelUse(channel.name, channel.label, left_out=channel.left_out, azimuth=azimuth)
     use = replace(use, position=channel.position or channel.words or None)
-    if channel.use == "beneath" or (channel.use and spatial):
+    if channel.use in ("beneath", "damper") or (channel.use and spatial):
         return replace(use, left_out=None, use=channel.use, sign=channel.sign)
     if channel.left_out or channel.axis is None:
         return use
@@ -227,7 +240,7 @@ def _direction(
 
 
 def _record(wired: Wiring, found: list[Found]) -> xr.Dataset:
-    wires = (wired.ground, *wired.base, *wired.sensors, *wired.across)
+    wires = (*filter(None, [wired.ground]), *wired.base, *wired.sensors, *wired.across)
     settings = read_options({**wired.record, "columns": [each.keys["column"] for each in wires]})
     # The user's own sums are among the channels already.
     known = {each.trace.name for each in found}
@@ -278,10 +291,12 @@ def _said(
     directions: Sequence[PlannedDirection],
     channels: Sequence[ChannelUse],
     structure: Mapping[str, Any],
+    *,
+    spatial: bool,
 ) -> list[str]:
     said: list[str] = []
     places = Counter((each.direction, each.floor) for each in channels if each.direction)
-    if len(directions) > 1:
+    if spatial:
         said += _on_plan(channels, structure)
     elif max(places.values()) > 1:
         said.append("Sensors on one floor and along one axis are averaged (--leave-out).")

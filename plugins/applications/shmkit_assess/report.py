@@ -60,6 +60,7 @@ def write_report(assessment: AssessmentData, path: StrPath) -> None:
         and isolation.histories is not None
         and Image(partial(bearings_figure, isolation), True),
         uses=USES,
+        shaken=any("spectrum" not in each.result for each in assessment.directions),
         directions=directions,
         floors=sorted({floor.floor for side in sides for floor in side.measures.floors})[::-1],
         labels={channel.name: channel.label or channel.name for channel in used},

@@ -150,5 +150,9 @@ Plan = Building[PlannedDirection]
 AssessmentData = Building[Direction]
 
 
-USES = {"rocking": "for the base's rocking", "beneath": "beneath the bearings"}
+USES = {
+    "rocking": "for the base's rocking",
+    "beneath": "beneath the bearings",
+    "damper": "on a damper",
+}
 """Each `ChannelUse.use` in words."""

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from shmkit_assess.contract import Arrangement, Axis, Placed
@@ -22,7 +23,7 @@ class Wiring(NamedTuple):
     """A case's ``[record]`` and its channels, and the record's channels that it does not use."""
 
     record: dict[str, Any]
-    ground: Wire
+    ground: Wire | None
     sensors: list[Wire]
     unused: list[Placed]
     base: Sequence[Wire] = ()
@@ -32,7 +33,7 @@ class Wiring(NamedTuple):
         """Return all that a case says of the record."""
         lists = {"sensors": self.sensors, "base": self.base, "across": self.across}
         keys = {name: [each.keys for each in wires] for name, wires in lists.items() if wires}
-        return {"record": self.record, "ground": self.ground.keys, **keys}
+        return {"record": self.record, "ground": self.ground and self.ground.keys, **keys}
 
 
 def weights_of(channel: Placed) -> dict[str, float]:
@@ -46,11 +47,12 @@ def wiring(
     found: Sequence[Found],
     options: Mapping[str, Any],
     ways: Mapping[Axis, str] = {},
+    dampers: Sequence[Sequence[Placed]] = (),
 ) -> Wiring:
     """Return the channels along an axis, with the sums that they need among the `options`.
 
     With the `ways` in which two axes point, it has every channel of both. A plane case has one
-    ground channel, so several become their mean.
+    ground channel, so several become their mean. `dampers` holds each one's channels.
     """
     traces = {each.trace.name: each.trace for each in found}
     sums = dict(options.get("combine", {}))
@@ -91,14 +93,20 @@ def wiring(
     others = [each for other in ways if other != axis for each in arrangement.along(other)]
     others += [each for each in arrangement.channels if ways and each.use == "rocking"]
     low = [each for each in along if not each.floor]
-    ground, *base = wires(low) if ways else [wire("ground mean", low)]
-    base += wires(each for each in others if not each.floor)
+    grounds = wires(low) if ways or not low else [wire("ground mean", low)]
+    ground = grounds[0] if grounds else None
+    base = grounds[1:] + wires(each for each in others if not each.floor)
     sensors, across = (
         wires(each for each in arrangement.channels if each in own and each.floor)
         for own in (along, others)
     )
+    for number, own in enumerate(dampers, 1):
+        for each in wires(own):
+            del each.keys["floor"]
+            sensors.append(each._replace(keys=each.keys | {"tmd": number}))
     record = {key: value for key, value in options.items() if key != "columns"}
-    unused = [each for each in arrangement.channels if each not in (*along, *others)]
+    used = {each.name for each in chain(along, others, *dampers)}
+    unused = [each for each in arrangement.channels if each.name not in used]
     return Wiring(
         record | ({"combine": sums} if sums else {}), ground, sensors, unused, base, across
     )

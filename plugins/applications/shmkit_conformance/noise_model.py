@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
@@ -11,24 +11,29 @@ import xarray as xr
 from shmkit import Case, identify
 from shmkit.contracts import Fault, Filter, Memory, Step
 from shmkit_conformance.base import PluginChecks, close, is_definite, must_work, require, untouched
-from shmkit_conformance.scenario import DT, building, observed, record
+from shmkit_conformance.scenario import DT, building, observed, record, windy
 from shmkit_live.monitor import Monitor
+from shmkit_simulation.simulate import simulate
 
 _SAMPLES = 120
 
 
 class _FilterPartChecks(PluginChecks):
+    in_wind: ClassVar[bool] = False
+    """Whether to try it on a record without a measured input, in place of an earthquake."""
+
     def test_it_finds_a_sound_buildings_stiffness(self) -> None:
-        """From a guess that is 3 % off, the filter ends nearer the truth."""
-        case = self._case({"structure.stiffness": [12360, 9700]})
+        """From a guess that is 3 % off, or 18 % in wind, the filter ends nearer the truth."""
+        off = 0.18 if self.in_wind else 0.03  # without the loads, a record tells far less
+        case = self._case({"structure.stiffness": [12e3 * (1 + off), 10e3 * (1 - off)]})
         with must_work("identify failed"):
-            result = identify(case, record(_SAMPLES, damaged=False))
+            result = identify(case, self._record())
         error = np.abs(result["stiffness"].values[-1] / [12e3, 10e3] - 1).max()
-        require(error < 0.02, f"a guess that was 3 % off ended {error:.1%} off")
+        require(error < off * 2 / 3, f"a guess that was {100 * off:g} % off ended {error:.1%} off")
 
     def test_it_resumes_in_any_chunks_and_outlasts_gaps(self) -> None:
         """Neither a split, a checkpoint nor a missing reading changes or spoils the estimates."""
-        data = _gappy()
+        data = self._gappy()
         advice = "a missing sensor's reading and innovation are NaN; leave them out"
         with tempfile.TemporaryDirectory() as folder, must_work(f"a run failed; {advice}"):
             expected, monitor = identify(self._case(), data), Monitor(self._case(), DT)
@@ -43,7 +48,19 @@ class _FilterPartChecks(PluginChecks):
         )
 
     def _case(self, changes: Mapping[str, Any] | None = None) -> Case:
-        return building().updated({self.kind: self.build(), **(changes or {})})
+        case = windy() if self.in_wind else building()
+        return case.updated({self.kind: self.build(), **(changes or {})})
+
+    def _record(self) -> xr.Dataset:
+        if self.in_wind:
+            return simulate(windy())[["floor_1", "floor_2"]]
+        return record(_SAMPLES, damaged=False)
+
+    def _gappy(self) -> xr.Dataset:
+        data = self._record().isel(time=slice(_SAMPLES)).copy(deep=True)
+        data["floor_1"][80:90] = data["floor_2"][85:95] = np.nan
+        data.get("ground", data["floor_1"])[100] = np.nan
+        return data
 
 
 class NoiseModelChecks(_FilterPartChecks):
@@ -86,7 +103,7 @@ class NoiseModelChecks(_FilterPartChecks):
 
         case = self._case()
         with must_work("identify failed"):
-            identify(case, _gappy(), adaptation=observed(case.adaptation, check))
+            identify(case, self._gappy(), adaptation=observed(case.adaptation, check))
 
 
 class ScreeningChecks(_FilterPartChecks):
@@ -97,13 +114,7 @@ class ScreeningChecks(_FilterPartChecks):
     def test_it_flags_what_is_missing_and_little_else(self) -> None:
         """The result's ``fault`` is the one record of what was left out."""
         with must_work("identify failed"):
-            result = identify(self._case(), _gappy())
+            result = identify(self._case(), self._gappy())
         faults, missing = result["fault"].values, np.isnan(result["measured"].values)
         require((faults[missing] == Fault.MISSING).all(), "flag NaN as Fault.MISSING")
         require(faults[~missing].astype(bool).mean() < 0.02, "sound readings were flagged")
-
-
-def _gappy() -> xr.Dataset:
-    data = record(_SAMPLES, damaged=False).copy(deep=True)
-    data["floor_1"][80:90] = data["floor_2"][85:95] = data["ground"][100] = np.nan
-    return data

@@ -52,6 +52,19 @@ def building(filter_name: str = "the default filter") -> Case:
     return Case.load(sections)
 
 
+@cache
+def windy() -> Case:
+    """Return the same building, sound, under gusts that nothing measures."""
+    sections = {
+        "structure": building().structure,
+        "sensors": [{"column": f"floor_{n}", "floor": n, "noise": 1e-4} for n in (1, 2)],
+        "adaptation": "fixed",
+        "assessor": "filter",
+        "excitation": {"type": "wind", "rms": 0.05, "dt": DT, "duration": 120},
+    }
+    return Case.load(sections)
+
+
 def record(samples: int = SAMPLES, *, damaged: bool = True) -> xr.Dataset:
     """Return the building's channels."""
     changes: dict[str, Any] = {"excitation.duration": samples * DT}

@@ -20,7 +20,7 @@ from shmkit_history.ledger import Ledger
 from shmkit_history.opening import Opened, Opener, Reading, start_of, stated
 from shmkit_history.sketch import sketch_of
 
-_OF_THE_BUILDING = "storeys", "heights", "plan", "capacity", "yielding_dampers"
+_OF_THE_BUILDING = "storeys", "heights", "plan", "capacity", "yielding_dampers", "mass", "tmd"
 
 
 class ArchiveOpener(Opener):
@@ -108,4 +108,5 @@ def _name(direction: PlannedDirection, known: Mapping[str, float | None]) -> str
 
 def _ground(planned: Plan, direction: PlannedDirection) -> str:
     low = (each for each in planned.channels if each.direction == direction.name and not each.floor)
-    return wording.listed(sorted(repr(each.label or each.name) for each in low))
+    names = sorted(repr(each.label or each.name) for each in low)
+    return wording.listed(names) if names else ""

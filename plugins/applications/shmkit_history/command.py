@@ -62,6 +62,14 @@ def history(
             "file's name. It is remembered.",
         ),
     ] = None,
+    covariate: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.csv",
+            help="Temperatures or the like, whose effect is learned: a column of times or of the "
+            "records' names, and one of numbers. They are remembered.",
+        ),
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(min=1, help="Processes to use; one per core if left out.")
     ] = None,
@@ -86,6 +94,8 @@ def history(
     position: placing.Positions = None,
     isolated: placing.Isolated = None,
     yielding_dampers: placing.YieldingDampers = None,
+    mass: placing.Masses = None,
+    tmd: placing.Dampers = None,
     placement: placing.PlacementName = "",
     units: Units = None,
     dt: Step = None,
@@ -106,9 +116,9 @@ def history(
     if storeys and files[0].suffix.lower() == ".toml":
         raise shmkit.InputError("give either a case or --storeys, which does without one")
     case, records = (None, files) if storeys else (_case(files[0]), files[1:])
-    check_outputs(outputs, [*files, *files_named_by(case)], {"--output": "history"})
+    check_outputs(outputs, [*files, covariate, *files_named_by(case)], {"--output": "history"})
     options |= {"order": order, "new_baseline": new_baseline, "drop": drop, "workers": workers}
-    options["compare_all"] = compare_all
+    options |= {"compare_all": compare_all, "covariate": covariate}
     unsaved = None
     try:
         done = shmkit.history(case, records, saved=output, **options)

@@ -14,6 +14,7 @@ from shmkit.contracts import Assessor, Findings
 from shmkit.errors import InputError
 from shmkit.monitoring import one_thread
 from shmkit.results import as_json, from_json, stamp
+from shmkit_assessors.baseline.memory import with_covariate
 from shmkit_history import order, repeats, strangers
 from shmkit_history.directions import parted
 from shmkit_history.ledger import Entry, Ledger, Part
@@ -40,6 +41,8 @@ class _Cell(NamedTuple):
 def _within(chained: Findings, own: Findings, name: str) -> float:
     """Return a number of the change during a record, unless the assessor or its chain doubts it."""
     within = chained.since.within if chained.since else own.overall
+    if own.reason == "no baseline":  # a survey has one first mode, and no change of its own
+        return float(getattr(own.overall, name))
     return np.nan if "unknown" in (within.state, own.overall.state) else getattr(within, name)
 
 
@@ -118,6 +121,7 @@ def build_history(ledger: Ledger, assessor: Assessor) -> xr.Dataset:
     history = _labelled(cells, entries, directions).assign_coords(
         record=[entry.name for entry in entries],
         start_time=("record", np.array([entry.start for entry in entries], "datetime64[us]")),
+        covariate=("record", np.array([entry.covariate for entry in entries], float)),
         baseline=("record", baselines, {"long_name": "number of the baseline, from 1"}),
     )
     if directions == [""]:
@@ -157,7 +161,7 @@ def _chain(
         elif part.failure:
             yield _Cell(SKIPPED, part.failure)
         else:
-            chained = own = from_json(part.findings)
+            chained = own = with_covariate(from_json(part.findings), entry.covariate)
             try:
                 if assessor.chains and baseline in latest:
                     chained = assessor.continued(own, latest[baseline])
@@ -237,6 +241,9 @@ def _notes(ledger: Ledger, compared: list[Entry], baselines: list[int]) -> Itera
             f"The records name different stations: {wording.listed(stations)}. Unless these are "
             "one building, the comparison means nothing."
         )
+    unknown = [entry.name for entry in entries if entry.covariate is None]
+    if 0 < len(unknown) < len(entries):
+        yield f"The covariate is not known for {wording.listed(unknown)}, so they tell less."
     if ledger.order == "time" and len(entries) > 1 and (names := order.undated(ledger)):
         which = "no record states its"
         if len(names) < len(entries):
@@ -255,7 +262,8 @@ def _moved_grounds(entries: list[Entry], baselines: list[int]) -> Iterator[str]:
     grounds: dict[tuple[int, str], dict[str, str]] = defaultdict(dict)
     for entry, baseline in zip(entries, baselines, strict=True):
         for direction, part in entry.parts.items():
-            grounds[baseline, direction].setdefault(part.ground, entry.name)
+            if part.ground:
+                grounds[baseline, direction].setdefault(part.ground, entry.name)
     for firsts in grounds.values():
         if len(firsts) > 1:
             places = "; ".join(f"{ground} in {record}" for ground, record in firsts.items())

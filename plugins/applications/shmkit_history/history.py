@@ -36,6 +36,7 @@ def history(
     new_baseline: Any = (),
     drop: Any = (),
     compare_all: bool | None = None,
+    covariate: Any = None,
     workers: int | None = None,
     progress: bool | Progress = True,
     **options: Any,
@@ -67,6 +68,10 @@ def history(
     compare_all : bool, optional
         Whether to compare records even if they name different stations, or if their files' names
         state different directions. It is remembered.
+    covariate : sequence, mapping, pandas.Series or path, optional
+        The temperature, or one other thing that moves the sound building's first mode; its effect
+        is learned. One number for each record given; or numbers by the records' names or by time
+        in UTC, also as a CSV file of two columns. A saved history remembers them.
     workers : int, optional
         How many processes to use; one per core if left out.
     progress : bool or callable
@@ -119,7 +124,8 @@ def history(
         if not ledger.entries:
             raise InputError("a history needs a record")
 
-        _work(Update(ledger, opener, sources), None if failure else path, workers, progress)
+        update = Update(ledger, opener, sources, covariate)
+        _work(update, None if failure else path, workers, progress)
         dataset = build_history(ledger, opener.assessor).assign_attrs(opener.attributes)
         if path and not failure:
             try:

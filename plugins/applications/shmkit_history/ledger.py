@@ -78,6 +78,8 @@ class Entry(BaseModel):
         Of the reading.
     begins : bool
         Whether the user started a new baseline with it.
+    covariate : float or None
+        The temperature during it, or whatever else moves a sound building's modes.
     parts : dict of Part
         By direction. With a case, the one direction has no name.
     """
@@ -94,6 +96,7 @@ class Entry(BaseModel):
     failure: str = ""
     warning: str = ""
     begins: bool = False
+    covariate: float | None = None
     parts: dict[str, Part] = {}
 
 

@@ -32,7 +32,7 @@ def plot(history: xr.Dataset) -> Figure:
         for each, upper, lower in zip(directions, parts[::2], parts[1::2], strict=True):
             left, right = upper.subplots(1, 2, sharey=True)
             mode_by_date(left, each)
-            mode_by_amplitude(right, each)
+            (mode_by_covariate if has_covariate(each) else mode_by_amplitude)(right, each)
             changes(lower, each, width)
             if "direction" in each.coords:
                 upper.suptitle(plain(each["direction"].item()), weight="bold")
@@ -46,7 +46,7 @@ def mode_by_date(axes: Axes, history: xr.Dataset) -> None:
     after, peak = history["frequency_after"].values, history["peak_frequency"].values
     tones = _tones(history["verdict"].values)
     axes.vlines(x, peak, after, color=MUTED, linewidth=0.8)
-    axes.scatter(x, after, 26, tones, zorder=3)
+    axes.scatter(x, after, _dot(history), tones, zorder=3)
     axes.plot([], [], "o", color=COLORS[0], markersize=5, label="at the end")
     if np.isfinite(peak).any():
         axes.scatter(x, peak, 26, "white", marker="v", edgecolors=tones, zorder=2)
@@ -66,6 +66,24 @@ def mode_by_date(axes: Axes, history: xr.Dataset) -> None:
         axes.set_xlim(np.nanmin(x) - 2, np.nanmin(x) + 2)
     for at in _new_baselines(history):
         axes.axvline(x[at], color=INK, linestyle="--", linewidth=0.8, zorder=1)
+
+
+def has_covariate(history: xr.Dataset) -> bool:
+    """Whether any record has one."""
+    return "covariate" in history.coords and bool(history["covariate"].notnull().any())
+
+
+def mode_by_covariate(axes: Axes, history: xr.Dataset) -> None:
+    """Draw each record's first mode against its covariate."""
+    tones = _tones(history["verdict"].values)
+    axes.scatter(
+        history["covariate"].values, history["frequency_after"].values, _dot(history), tones
+    )
+    axes.set(xlabel="covariate", ylabel="first mode (Hz)")
+
+
+def _dot(history: xr.Dataset) -> float:
+    return 26 if history.sizes["record"] <= _MOST_NUMBERED else 8
 
 
 def has_amplitudes(history: xr.Dataset) -> bool:

@@ -46,6 +46,8 @@ def _figures(history: xr.Dataset) -> dict[str, Any]:
         "date": Image(partial(small, plots.mode_by_date), False),
         "amplitude": plots.has_amplitudes(history)
         and Image(partial(small, plots.mode_by_amplitude), False),
+        "covariate": plots.has_covariate(history)
+        and Image(partial(small, plots.mode_by_covariate), False),
         "changes": Image(changes, True),
         "untested": [name for name in history["element"].values.tolist() if name not in tested],
     }

@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 _LOSSES = ("loss", "possible loss")
 _SIGNS = "signs of yielding"  # a kind of note
 _STIFFER = "stiffer"  # a reason
-_BLIND = (*TELL_NOTHING, "units")  # the reasons that leave yielding open
+_BLIND = {*TELL_NOTHING, "units"} - {"no baseline"}  # the reasons that leave yielding open
 _GRAVEST_FIRST = (*_LOSSES, "cannot tell", "no loss")
 _NEEDED = (
     "record element start_time baseline verdict headline lacking warning findings yielded change "
@@ -103,6 +103,8 @@ class Row(NamedTuple):
         ]
         parts += [self.findings.reason] if self.findings and self.findings.reason else []
         parts += [f"yielded: {self.yielding}"] if self.yielded else []
+        dampers = self.findings.dampers if self.findings else ()
+        parts += [f"{wording.spoken(each.element)}: {each.state}" for each in dampers]
         notes = self.findings.notes if self.findings else ()
         parts += [note.kind for note in notes if note.kind == _SIGNS]
         return "; ".join(parts + ([f"without {self.lacking}"] if self.lacking else []))
@@ -300,6 +302,14 @@ def _direction(history: xr.Dataset, chained: bool) -> DirectionHistory:
         if not (source.findings and any(each.yielded for each in source.findings.elements)):
             headline += f" {details.pop(0)}"
             details.append("A storey that yielded can be damaged and yet as stiff as before.")
+    # A damper's state is that of the last record which told it.
+    dampers = [(row, each) for row in current if row.findings for each in row.findings.dampers]
+    latest = {e.element: (r, e) for r, e in sorted(dampers, key=lambda p: p[1].state != "unknown")}
+    for row, damper in latest.values():
+        if damper.state in ("working", "unknown"):
+            details.append(f"As of {row.record}: {damper.text}")
+        else:
+            headline += f" As of {row.record}: {damper.text}"
     blind = [r.record for r in current[:-1] if not r.findings or r.findings.reason in _BLIND]
     if blind:
         # Later records make up for a loss that was missed, but not for yielding.

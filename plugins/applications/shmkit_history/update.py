@@ -6,7 +6,7 @@ from typing import Any
 
 from shmkit import wording
 from shmkit.errors import InputError
-from shmkit_history import directions, given, order, repeats, strangers
+from shmkit_history import directions, given, order, repeats, strangers, weather
 from shmkit_history.ledger import Entry, Ledger
 from shmkit_history.opening import Opened, Opener
 from shmkit_history.work import Due, Work, due_alone, due_in_turn
@@ -16,8 +16,11 @@ from shmkit_workers.checkpoint import Checkpoint
 class Update:
     """Reads and assesses the records that need it; `sources` holds those given, by name."""
 
-    def __init__(self, ledger: Ledger, opener: Opener, sources: dict[str, Any]) -> None:
+    def __init__(
+        self, ledger: Ledger, opener: Opener, sources: dict[str, Any], covariate: Any = None
+    ) -> None:
         self._ledger, self._opener, self._sources = ledger, opener, sources
+        self._covariate = covariate
         self._opened: dict[str, dict[str, Opened]] = {}
         self._chains: list[tuple[list[Entry], list[Due], str]] = []
 
@@ -26,6 +29,7 @@ class Update:
         stale = [entry for entry in self._ledger.entries if self._is_stale(entry)]
         self._read(stale, self._opener.carries_over)
         self._read(repeats.unsketched(self._ledger), lambda _: True)
+        weather.note(self._ledger, self._covariate, list(self._sources))
         while True:
             order.sort(self._ledger)
             self._chains = list(self._due())

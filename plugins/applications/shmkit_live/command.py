@@ -38,6 +38,10 @@ def monitor(
         Path | None,
         typer.Option(metavar="FOLDER", help="Save each shaking's result and report here."),
     ] = None,
+    survey: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="Assess the quiet as well, once in so many seconds."),
+    ] = None,
 ) -> None:
     """Watch CSV rows on standard input, and print events, verdicts and status as JSON lines."""
     from shmkit_live.journal import journal_path
@@ -66,6 +70,7 @@ def monitor(
             checkpoint=checkpoint,
             status=status,
             results=results,
+            survey=survey,
         )
         if sys.stdin.isatty():
             say("Waiting for CSV rows on standard input, the header first.", error=True)

@@ -33,6 +33,7 @@ from shmkit_live.verdicts import Shaking, Start, Verdicts, start_from
 from shmkit_records.channels import chunk_table
 
 _BLOCK = 2048  # rows that are worked on at once, which bounds the working memory
+_SHORTEST_SURVEY = 60  # s
 # Beyond these a push waits for a verdict, so that a fast replay does not fill the memory.
 _MOST_WAITING = 8  # shakings
 _MOST_HELD = 600.0  # s of rows that wait for the filter to start
@@ -64,6 +65,9 @@ class Monitor:
     verdicts : bool or concurrent.futures.Executor
         Whether to identify each shaking once it has ended, for `take_verdict`; always, if the
         structure has yet to be calibrated. `push` does that work unless an executor is given.
+    survey : float, optional
+        Once in so many seconds, up to 20 minutes without a shaking get a verdict too, as a record
+        of wind or traffic. It continues the same chain as the shakings'.
 
     Attributes
     ----------
@@ -87,11 +91,16 @@ class Monitor:
         start: StrPath | xr.Dataset | None = None,
         history: bool = True,
         verdicts: bool | Executor = False,
+        survey: float | None = None,
     ) -> None:
         case = Case.load(case)
         case = case if adaptation is None else case.updated({"adaptation": adaptation})
         if not 0 < dt < math.inf:
             raise InputError(f"dt must be a positive number of seconds, but is {dt!r}")
+        if survey is not None and not _SHORTEST_SURVEY <= survey < math.inf:
+            raise InputError(f"survey must be {_SHORTEST_SURVEY} s or more, but is {survey!r}")
+        if survey and not case.assessor.chains:
+            raise InputError('survey needs an assessor that compares records, as "refit" does')
         self.case = self._given = case
         # A time step worked out from a time column differs in its last bits from a typed one.
         self.dt = float(f"{dt:.10g}")
@@ -107,8 +116,8 @@ class Monitor:
         self._tracker: Tracker | None = None
         self._checkpoints = Checkpoints()
         self._model = build_model(case, self.dt)
-        watches = bool(verdicts) or case.structure.needs_calibration
-        self._cutter = Cutter(case, self._model) if watches else None
+        watches = bool(verdicts or survey) or case.structure.needs_calibration
+        self._cutter = Cutter(case, self._model, survey) if watches else None
         self._verdicts = Verdicts(case, self.dt, None if isinstance(verdicts, bool) else verdicts)
         if first := self._first_start(None if start is None else load(start)):
             self._start(first)
@@ -189,7 +198,10 @@ class Monitor:
                 self._held.append(piece)
             reports += self._track()
             if self._cutter:
-                self._queue(self._cutter.push(piece))
+                shaking = self._cutter.push(piece)
+                if (quiet := self._cutter.survey()) is not None:
+                    self._verdicts.add(quiet, quiet=True)
+                self._queue(shaking)
                 reports += self._track()
         return reports
 
@@ -253,7 +265,12 @@ class Monitor:
 
     @classmethod
     def restore(
-        cls, path: StrPath, case: CaseSource | None = None, *, verdicts: bool | Executor = False
+        cls,
+        path: StrPath,
+        case: CaseSource | None = None,
+        *,
+        verdicts: bool | Executor = False,
+        survey: float | None = None,
     ) -> Monitor:
         """Return the monitor that wrote a checkpoint.
 
@@ -264,11 +281,13 @@ class Monitor:
             Must be the checkpoint's. Needed only if it holds plugins that are not installed.
         verdicts : bool or concurrent.futures.Executor
             As for `Monitor`. One that gave verdicts goes on giving them.
+        survey : float, optional
+            As for `Monitor`. A survey that was under way begins anew.
         """
         state = (checkpoints := Checkpoints()).read(path)
         try:
             case = state["case"] if case is None else case
-            monitor = cls(case, state["dt"], verdicts=verdicts or "cutter" in state)
+            monitor = cls(case, state["dt"], verdicts=verdicts or "cutter" in state, survey=survey)
             monitor._checkpoints = checkpoints
             if changed := differences(state["case"], monitor.case.to_dict()):
                 raise InputError(f"{path} belongs to another case: {', '.join(changed)} differ")
@@ -297,7 +316,8 @@ class Monitor:
             self._verdicts.state["findings"] = as_json(findings)
             kind = json.loads(result.attrs["case"])["structure"]["type"]
             if result.attrs.get("calibrated") and kind == describe(self.case.structure)["type"]:
-                if findings.fit.fits and findings.reason != "weak shaking":
+                told = findings.reason != "weak shaking" and result.attrs.get("tracked", 1)
+                if findings.fit.fits and told:
                     return start_from(self.case, self.dt, result)
                 return None if waits else Start(None, None)
         return None if waits else Start(None, inherited(self._model, result))
@@ -354,7 +374,8 @@ class Monitor:
         """Take in the next outcome, and start a filter that waited for it at its shaking's end."""
         if not (outcome := self._verdicts.collect(wait=wait)):
             return
-        if self._tracker:
+        if self._tracker or outcome.quiet:
+            self._held = self._held if self._tracker or self.assessing else []
             return
         end, result = outcome.shaking.end, outcome.shaking.result
         self._latest = self._latest if result is None else result

@@ -48,6 +48,8 @@ class Session:
         The data's time between status lines in s.
     results : pathlib.Path, optional
         The folder for each shaking's result and report.
+    survey : float, optional
+        As for `Monitor`.
     """
 
     def __init__(
@@ -60,7 +62,9 @@ class Session:
         checkpoint: Path | None = None,
         status: float = 10.0,
         results: Path | None = None,
+        survey: float | None = None,
     ) -> None:
+        self._survey = survey
         self._case, self._emit, self._checkpoint, self._status = case, emit, checkpoint, status
         self._source = CaseRows(case)
         self._parser = self._source.parser
@@ -72,14 +76,14 @@ class Session:
         self._saved_at = 0
         self._worker = Worker(results)
         # The events and the status already say all that an assessor of the filter's result would.
-        assesses = results or not isinstance(case.assessor, ResultAssessor)
+        assesses = results or survey or not isinstance(case.assessor, ResultAssessor)
         self._verdicts = bool(assesses or case.structure.needs_calibration) and self._worker
         self._resumes = checkpoint if checkpoint and checkpoint.exists() else None
         self._start = load(start) if start and not self._resumes else None
         if self._start is not None:
             # Refuse a wrong one now, and not when the first rows come.
             step = self._dt or self._start.attrs["dt"]
-            Monitor(case, step, start=self._start, verdicts=self._verdicts)
+            Monitor(case, step, start=self._start, verdicts=self._verdicts, survey=survey)
 
     def run(self, stream: Any) -> None:
         """Work until the binary `stream` ends."""
@@ -128,7 +132,9 @@ class Session:
 
     def _resume(self, checkpoint: Path) -> None:
         try:
-            monitor = Monitor.restore(checkpoint, self._case, verdicts=self._verdicts)
+            monitor = Monitor.restore(
+                checkpoint, self._case, verdicts=self._verdicts, survey=self._survey
+            )
             if _NOTES not in monitor.notes:
                 raise InputError(f"{checkpoint} was not written by shmkit monitor")
             if self._dt and abs(self._dt / monitor.dt - 1) > 1e-6:
@@ -155,7 +161,14 @@ class Session:
             dt = dt or stated
         if dt is None:
             raise InputError("the rows have no times that give the time step; give --dt")
-        monitor = Monitor(self._case, dt, start=self._start, history=False, verdicts=self._verdicts)
+        monitor = Monitor(
+            self._case,
+            dt,
+            start=self._start,
+            history=False,
+            verdicts=self._verdicts,
+            survey=self._survey,
+        )
         self._start = None
         monitor.notes[_NOTES] = {"rows": 0, "timed": timed, "preamble": self._preamble}
         monitor.notes[_NOTES] |= {"clock": {}, "health": {}, "reported": {}, "bad_rows": 0}

@@ -9,20 +9,27 @@ from shmkit.contracts import Array, Model, Screening
 from shmkit.plugins import select
 
 _DEFAULT_SCREENING = "faults"
+_SURVEY = 1200.0  # s, which are hundreds of periods even of a tall building
 
 
 class Cutter:
     """Takes tables of a time and the channels, and keeps only what a shaking's record may need.
 
+    With `every`, it also cuts out a quiet record for a survey, once in so many seconds.
+
     Attributes
     ----------
     state : dict
-        Everything that changes, for checkpoints; the detector's memory too.
+        All that changes, for checkpoints; the detector's memory too. A survey's rows are too many
+        for that, so a restart begins it anew.
     """
 
-    _width: int | None = None  # as in an earlier release's pickle, which had no sensors across
+    # As in an earlier release's pickle.
+    _width: int | None = None
+    _every: float | None = None
 
-    def __init__(self, case: Case, model: Model) -> None:
+    def __init__(self, case: Case, model: Model, every: float | None = None) -> None:
+        self._every, self._calm = every, list[Array]()
         default: Screening = select("screening", _DEFAULT_SCREENING)
         detector = case.screening.shaking_detector(model) or default.shaking_detector(model)
         assert detector
@@ -46,6 +53,20 @@ class Cutter:
         """Count the row at `time` in s as shaking whatever the detector says, if it is kept."""
         self.state["forced"] |= time > self.state["gone"]
 
+    def survey(self) -> Array | None:
+        """Return the quiet record that has become whole, if one has."""
+        if not (self._every and self._calm):
+            return None
+        first, last = self._calm[0][0, 0], self._calm[-1][-1, 0]
+        share = (last - first + np.ptp(self._calm[-1][:2, 0])) / min(self._every, _SURVEY)
+        # Gusts pass for shakings, so half of a record must do when one begins.
+        if share < (0.5 if self.shaking else 1 - 1e-9):
+            self._calm *= not self.shaking
+            return None
+        record, self._calm = np.vstack(self._calm), []
+        self.state["due"] = float(first + self._every)
+        return record
+
     def push(self, table: Array) -> Array | None:
         """Take the next rows, and return the record of a shaking that ends with them."""
         state, detector = self.state, self._detector
@@ -58,7 +79,9 @@ class Cutter:
         state.update(part=block[:0].copy(), forced=False)
         if not shakes and state["quiet"] is None:
             while len(state["blocks"]) > detector.before:
-                state["gone"] = float(state["blocks"].pop(0)[-1, 0])
+                state["gone"] = float((calm := state["blocks"].pop(0))[-1, 0])
+                if self._every and state["gone"] > state.get("due", -np.inf):
+                    self._calm.append(calm)
             return None
         state["quiet"] = 0 if shakes else state["quiet"] + 1
         ended = not shakes and state["quiet"] >= detector.after

@@ -70,6 +70,7 @@ class Pending(NamedTuple):
     table: Array
     earlier: str | None
     assumed: bool = False
+    quiet: bool = False
 
 
 class Assessed(NamedTuple):
@@ -78,6 +79,7 @@ class Assessed(NamedTuple):
     shaking: Shaking
     findings: str | None
     start: Start | None = None
+    quiet: bool = False
 
 
 def assess(job: Pending) -> Assessed:
@@ -92,13 +94,14 @@ def assess(job: Pending) -> Assessed:
             shaking = job.shaking._replace(summary=summarize(error.result), result=error.result)
             return Assessed(shaking, job.earlier)
     summary, findings = summarize(result), None
-    start = start_from(case, job.dt, result) if summary.conclusive else None
+    start = start_from(case, job.dt, result) if summary.conclusive and not job.quiet else None
     if case.assessor.chains and job.earlier:
         result = chained(case, result, from_json(job.earlier))
         summary = summarize(result)
-    if case.assessor.chains and (job.earlier or start):
+    if case.assessor.chains and (job.earlier or start or summary.reason == "no baseline"):
         findings = as_json(findings_of(result)[1])
-    return Assessed(job.shaking._replace(summary=summary, result=result), findings, start)
+    shaking = job.shaking._replace(summary=summary, result=result)
+    return Assessed(shaking, findings, start, job.quiet)
 
 
 def _as_record(job: Pending) -> tuple[Case, Measurements]:
@@ -106,8 +109,14 @@ def _as_record(job: Pending) -> tuple[Case, Measurements]:
     options = {k: v for k, v in job.case.record.items() if k not in ("window", "band")}
     time = job.dt * np.arange(len(job.table))
     kind = AssumedMeasurements if job.assumed else Measurements
-    record = kind(time, np.ascontiguousarray(job.table[:, 1:]), *job.case.signals)
-    return job.case.updated({"record": options}), record
+    changes: dict[str, Any] = {"record": options}
+    values = job.table[:, 1:]
+    if job.quiet:  # whatever the base's channels read then, they are not all that drives it
+        changes |= {"ground": None, "base": (), "forces": (), "across": (), "adaptation": "fixed"}
+        changes |= {"sensors.direction": None, "sensors.position": None}
+        values = values[:, len(job.case.inputs) :][:, : len(job.case.sensors)]
+    case = job.case.updated(changes)
+    return case, kind(time, np.ascontiguousarray(values), *case.signals)
 
 
 class Verdicts:
@@ -138,9 +147,13 @@ class Verdicts:
         """How many have no verdict yet."""
         return len(self.state["tables"]) - len(self._done)
 
-    def add(self, table: Array) -> None:
-        """Queue the next shaking's rows."""
+    def add(self, table: Array, *, quiet: bool = False) -> None:
+        """Queue the next shaking's rows, or those of a `quiet` record."""
         self.state["tables"].append(table)
+        if quiet:
+            number = self.state["taken"] + len(self.state["tables"])
+            waiting = (each for each in self.state.get("quiet", ()) if each > self.state["taken"])
+            self.state["quiet"] = [*waiting, number]
         if len(self._done) > _MOST_UNTAKEN:
             self.take()
 
@@ -163,7 +176,7 @@ class Verdicts:
         except Exception as error:
             # One shaking that cannot be assessed must not end the watch for the next.
             failure = str(error) if isinstance(error, ShmkitError) else repr(error)
-            outcome = Assessed(job.shaking._replace(failure=failure), job.earlier)
+            outcome = Assessed(job.shaking._replace(failure=failure), job.earlier, None, job.quiet)
         self._running = None
         self._done.append(outcome)
         return outcome
@@ -181,6 +194,5 @@ class Verdicts:
         table = self.state["tables"][len(self._done)]
         shaking = Shaking(self.state["taken"] + len(self._done) + 1, *table[[0, -1], 0].tolist())
         earlier = self._done[-1].findings if self._done else self.state["findings"]
-        return Pending(
-            self._case, self._dt, shaking, table, earlier, self.state.get("assumed", False)
-        )
+        kinds = self.state.get("assumed", False), shaking.number in self.state.get("quiet", ())
+        return Pending(self._case, self._dt, shaking, table, earlier, *kinds)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from shmkit import wording
-from shmkit.contracts import ElementChange
-from shmkit_reports.summary import Summary
+from shmkit.contracts import DamperHealth, ElementChange
+from shmkit_reports.summary import Summary, within
 
 
 def compared(summary: Summary) -> str:
@@ -13,6 +13,28 @@ def compared(summary: Summary) -> str:
     if summary.since:
         return "since the first result"
     return f"from {summary.before_time:.1f} s to {summary.end_time:.1f} s"
+
+
+def damper_rows(damper: DamperHealth) -> list[tuple[str, str, str]]:
+    """Return what is known of a damper: a name, what was found, and what would be best."""
+    hertz, percent = "{:#.3g} Hz".format, wording.percent
+    ratio = 100 * damper.damping_ratio, 100 * damper.damping_ratio_std
+    best_tuning = damper.best_frequency / damper.mode_frequency
+    rows = [
+        (
+            "Frequency",
+            within(damper.frequency, damper.frequency_std, "Hz"),
+            hertz(damper.best_frequency),
+        ),
+        ("Building’s mode", hertz(damper.mode_frequency), ""),
+        ("Tuning", f"{damper.tuning:.3f}".replace("nan", "–"), f"{best_tuning:.3f}"),
+        ("Damping", within(*ratio, "%"), percent(damper.best_damping_ratio)),
+        ("Damping added", percent(damper.added_damping), percent(damper.best_added_damping)),
+        ("Mass ratio", percent(damper.mass_ratio), ""),
+        ("Floor’s peak", f"{damper.peak_floor_acceleration:#.2g} m/s²", ""),
+    ]
+    rows += [("Peak stroke", drift_length(damper.peak_stroke), "")] * (damper.peak_stroke >= 0)
+    return rows + [("Friction", f"{damper.friction:#.2g} m/s²", "")] * (damper.friction > 0)
 
 
 def yielded(summary: Summary) -> bool:

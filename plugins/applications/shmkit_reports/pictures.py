@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from shmkit.contracts import Measurements
-from shmkit_reports import evidence, loops, panels, plots
+from shmkit_reports import evidence, loops, modes, panels, plots
 from shmkit_reports.evidence import holds
 from shmkit_reports.style import new_figure, rendered, styled
 from shmkit_reports.summary import Summary
@@ -81,6 +81,11 @@ class Pictures:
             small["shapes"] = self._shapes
         if holds(result, "loop_drift loop_shear"):
             spanning["loops"] = self._loops
+        if "spectrum" in result:
+            spanning["spectrum"] = partial(modes.spectrum_figure, result, summary.modes)
+            small["surveyed"] = partial(modes.shapes_figure, result, summary.modes)
+        if dampers := [each for each in summary.dampers if np.isfinite(each.mode_frequency)]:
+            small["tuning"] = partial(modes.tuning_figure, dampers)
         self.images = {
             name: Image(draw, name in spanning) for name, draw in (spanning | small).items()
         }

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from shmkit.contracts import Array
 from shmkit.results import up_to_date, whole_result
-from shmkit_reports import panels
+from shmkit_reports import modes, panels
 from shmkit_reports.style import COLORS, new_figure, plain, styled
 from shmkit_reports.summary import Summary, summarize
 
@@ -18,6 +18,8 @@ _HIGHLIGHTS = 4
 
 def plot(result: xr.Dataset, *, truth: xr.Dataset | None = None) -> Figure:
     """Draw the input, the stiffnesses with their bands and events, and the trigger.
+
+    Of a record of wind or traffic that no filter ran on, it draws the spectrum with the modes.
 
     Parameters
     ----------
@@ -31,14 +33,19 @@ def plot(result: xr.Dataset, *, truth: xr.Dataset | None = None) -> Figure:
     """
     result = up_to_date(whole_result(result))
     summary = summarize(result)
-    heights = [1.0, *stiffness_heights(result), 1.5]
+    surveyed = "spectrum" in result and not result.attrs.get("tracked", 1)
+    heights = [3.5] if surveyed else [1.0, *stiffness_heights(result), 1.5]
     with styled():
         figure = new_figure(9, sum(heights) + 1.2)
-        top, *middle, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+        top, *rest = np.ravel(figure.subplots(len(heights), sharex=True, height_ratios=heights))
         title = textwrap.wrap(summary.headline, 105, max_lines=3, placeholder=" …")
         figure.suptitle(
             "\n".join(plain(line, 120) for line in title), x=0.01, ha="left", weight="bold", size=10
         )
+        if surveyed:
+            modes.spectrum(top, result, summary.modes)
+            return figure
+        *middle, bottom = rest
         panels.channel(top, result, 0)
         draw_stiffness(middle, result, summary, truth)
         panels.trigger(bottom, result)

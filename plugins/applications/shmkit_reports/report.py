@@ -13,7 +13,7 @@ from shmkit.files import StrPath, whole_file
 from shmkit.results import up_to_date, whole_result
 from shmkit_reports import phrases, tables
 from shmkit_reports.pictures import Pictures
-from shmkit_reports.summary import condition, gravest, summarize
+from shmkit_reports.summary import condition, gravest, mode_rows, summarize
 
 _MOST_EVENTS = 100
 _NO_SETTINGS = ("excitation", "damage", "truth", "ground", "base", "forces", "sensors", "across")
@@ -41,7 +41,8 @@ def templates(*packages: str) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    said = (phrases.compared, phrases.yielded, phrases.yield_word, phrases.yielding)
+    said: list[Any] = [phrases.compared, phrases.yielded, phrases.yield_word, phrases.yielding]
+    said += [phrases.damper_rows, mode_rows]
     environment.filters |= {each.__name__: each for each in said}
     environment.filters |= {"condition": condition, "spoken": wording.spoken, "glued": _glued}
     environment.tests["known"] = math.isfinite
@@ -65,6 +66,8 @@ def parts(result: xr.Dataset) -> dict[str, Any]:
         # For a page that shows several results: the endings of the sections' ids and headings.
         "suffix": "",
         "topic": "",
+        "tracked": result.attrs.get("tracked", 1),
+        "surveyed": "spectrum" in result,
         "twisting": "end_shape" in result,
         "sought": "window_frequency" in result or "transfer" in result,
         "top": next(

@@ -13,9 +13,11 @@ import xarray as xr
 from shmkit import wording
 from shmkit.contracts import (
     Conclusion,
+    DamperHealth,
     ElementChange,
     Findings,
     Fit,
+    Mode,
     Note,
     OverallChange,
     Since,
@@ -29,7 +31,7 @@ from shmkit_reports.text import aligned, bulleted, paragraphs, visible, wrapped
 FORMAT_VERSION = 1
 """Of `Summary.to_dict`."""
 
-TELL_NOTHING = ("misfit", "diverged", "weak shaking")
+TELL_NOTHING = ("misfit", "diverged", "weak shaking", "no baseline")
 """The reasons after which findings say nothing of the building."""
 
 _MOST_EVENTS = 10
@@ -61,7 +63,7 @@ class Summary:
         "loss", "possible loss", "no loss" or "cannot tell".
     reason : str or None
         Why it cannot tell, such as "misfit", "diverged", "unverified", "weak shaking", "imprecise",
-        "units", "stiffer", "contradicted" or "no test".
+        "units", "stiffer", "contradicted", "no baseline" or "no test".
     headline : str
         The verdict in a sentence or two.
     details : tuple of str
@@ -84,6 +86,9 @@ class Summary:
         From when to when in this record the verdict speaks, in s.
     since : Since or None
         If it also speaks for the time since an earlier result.
+    modes : tuple of Mode
+        At the record's end, lowest first.
+    dampers : tuple of DamperHealth
     """
 
     verdict: Conclusion
@@ -104,6 +109,8 @@ class Summary:
     assessor: str = "filter"
     covers: tuple[float, float] = (math.nan, math.nan)
     since: Since | None = None
+    modes: tuple[Mode, ...] = ()
+    dampers: tuple[DamperHealth, ...] = ()
 
     @property
     def trusted(self) -> bool:
@@ -121,15 +128,20 @@ class Summary:
 
     def __str__(self) -> str:
         parts = [wrapped(self.headline), wrapped(" ".join(self.details))]
+        parts += [wrapped(each.text) for each in self.dampers]
         if self.conclusive:
             parts += [self._element_table(), self._event_table()]
+        if any(each.shape for each in self.modes):
+            rows = [("mode", "frequency", "damping"), *mode_rows(self.modes)]
+            parts.append("\n".join(["Modes, with 95 % intervals", *aligned(rows, range(3))]))
         return paragraphs([*parts, bulleted("Notes", (note.text for note in self.notes))])
 
     def __repr__(self) -> str:
         return str(self)
 
     def _element_table(self) -> str:
-        listed = list(self.elements)
+        listed = [each for each in self.elements if not math.isnan(each.visible)]
+        among = listed.copy()
         if len(listed) > _MOST_ROWS:
             listed = [each for each in listed if each.state != "unchanged" or each.yielded]
         header = ["", "before", "after", "change", "95 % interval", ""]
@@ -150,7 +162,7 @@ class Summary:
         then = "the first result" if self.since else f"{self.before_time:.1f} s"
         title = f"Stiffness at {self.end_time:.1f} s against {then}"
         lines = aligned([header, *rows], range(1, len(header) - 1)) if rows else []
-        hidden = Counter(_remark(each) for each in self.elements if each not in listed)
+        hidden = Counter(_remark(each) for each in among if each not in listed)
         lines += [f"  {wording.counted(n, 'element')}: {remark}" for remark, n in hidden.items()]
         return "\n".join([title, *lines])
 
@@ -188,7 +200,7 @@ def summarize(result: xr.Dataset) -> Summary:
     assessor, findings = findings_of(result)
     findings, time = shown(findings), result["time"].values
     seen = time[usable(result)].tolist() or [float(time[0])]
-    kept = "verdict reason headline details elements overall fit before_time since"
+    kept = "verdict reason headline details elements overall fit before_time since modes dampers"
     return Summary(
         **{name: getattr(findings, name) for name in kept.split()},
         events=_events(result),
@@ -201,6 +213,26 @@ def summarize(result: xr.Dataset) -> Summary:
         assessor=assessor,
         covers=findings.covers or (seen[0], seen[-1]),
     )
+
+
+def mode_rows(modes: Sequence[Mode]) -> list[tuple[str, str, str]]:
+    """Return the lowest modes' numbers, frequencies and damping as text."""
+    return [
+        (
+            str(each.number or "–"),
+            within(each.frequency, each.frequency_std, "Hz"),
+            within(100 * each.damping_ratio, 100 * each.damping_ratio_std, "%"),
+        )
+        for each in modes[:_MOST_ROWS]
+    ]
+
+
+def within(value: float, deviation: float, units: str) -> str:
+    """Return a value with the half-width of its 95 % interval, to that one's first two digits."""
+    if not (reach := 1.96 * deviation) > 0 or math.isnan(value):
+        return "–"
+    digits = max(1 - math.floor(math.log10(reach)), 0)
+    return f"{value:.{digits}f} ± {reach:.{digits}f} {units}"
 
 
 def shown(findings: Findings) -> Findings:

@@ -43,11 +43,12 @@ def find_causes(record: Measurements, mode: float, floors: int = 0) -> list[Caus
     Returns
     -------
     list of Cause, or None
-        None if the readings allow no comparison: the record is short or quiet, or forces act.
+        None if the readings allow no comparison: the record is short or quiet, or no ground alone
+        drives it.
     """
     values, sensors = record.values, record.sensors
     forced = any(signal.quantity == "force" for signal in record.inputs)
-    if forced or len(values) < 2 or len(values) * record.dt * mode < 4:
+    if forced or not record.inputs or len(values) < 2 or len(values) * record.dt * mode < 4:
         return None
     ground, dt = record.inputs[0].name, record.dt
     present = np.isfinite(values)

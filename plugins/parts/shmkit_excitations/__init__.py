@@ -3,9 +3,18 @@
 from shmkit import hookimpl
 from shmkit.contracts import Excitation
 from shmkit_excitations.recorded import ElCentro, File, Northridge
-from shmkit_excitations.synthetic import Harmonic, Impulse, KanaiTajimi, WhiteNoise
+from shmkit_excitations.synthetic import Harmonic, Impulse, KanaiTajimi, WhiteNoise, Wind
 
-__all__ = ["ElCentro", "File", "Harmonic", "Impulse", "KanaiTajimi", "Northridge", "WhiteNoise"]
+__all__ = [
+    "ElCentro",
+    "File",
+    "Harmonic",
+    "Impulse",
+    "KanaiTajimi",
+    "Northridge",
+    "WhiteNoise",
+    "Wind",
+]
 
 
 @hookimpl
@@ -19,4 +28,5 @@ def shmkit_excitations() -> dict[str, type[Excitation]]:
         "kanai-tajimi": KanaiTajimi,
         "northridge": Northridge,
         "white-noise": WhiteNoise,
+        "wind": Wind,
     }

@@ -104,3 +104,32 @@ def _coloured(time: Array, rng: np.random.Generator, gain: Callable[[Array], Arr
     spectrum = np.fft.fft(rng.standard_normal(len(time))) * weights
     noise: Array = np.fft.ifft(spectrum).real / np.sqrt(np.mean(weights**2))
     return noise
+
+
+class Wind(Excitation):
+    """The gusts of a storm, without their mean. Without [ground], they blow on every floor.
+
+    Their spectrum is von Kármán's, 1/(1 + (f/corner)²)^(5/6): Proceedings of the National Academy
+    of Sciences 34(11), 1948. On the floors they are forces over the floor's mass, in m/s², and the
+    record has no channel of them.
+    """
+
+    corner: PositiveFloat = 0.03
+    """In Hz; about the wind's speed over eight times the length of a gust."""
+    reach: PositiveFloat = 3.0
+    """The number of floors over which the correlation of the loads falls to 1/e."""
+
+    def generate(self, time: Array, rng: np.random.Generator) -> Array:
+        """Return gusts of unit RMS, with nothing near half the sampling rate."""
+        frequency = np.fft.rfftfreq(2 * len(time), time[1])
+        gain = (1 + (frequency / self.corner) ** 2) ** (-5 / 12) * (frequency > 0)
+        gain /= np.sqrt(1 + (frequency * time[1] / 0.35) ** 24)
+        white = np.fft.rfft(rng.standard_normal(2 * len(time)))
+        return np.asarray(np.fft.irfft(gain * white)[: len(time)] / np.sqrt(np.mean(gain**2)))
+
+    def loads(self, dt: float, seed: np.random.SeedSequence, floors: int) -> Array:
+        """Return each floor's load, shape (samples, floors). It grows as the height^0.3."""
+        levels = np.arange(1, floors + 1)
+        alike = np.linalg.cholesky(np.exp(-np.abs(np.subtract.outer(levels, levels)) / self.reach))
+        gusts = np.column_stack([self.series(dt, each) for each in seed.spawn(floors)])
+        return np.asarray(gusts @ alike.T * (levels / floors) ** 0.3)

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat
@@ -22,6 +22,7 @@ from shmkit.contracts import (
     Role,
     Signal,
 )
+from shmkit_fitting.ambient.survey import surveyed, unforced
 from shmkit_fitting.assembly import Assembly
 from shmkit_fitting.corrections import ONE_STEP, for_filter
 from shmkit_fitting.family import ELEMENTS, Family, Members
@@ -70,12 +71,24 @@ class FittedStructure(LinearStructure):
         progress: Progress | None = None,
     ) -> Calibrated:
         """Fit the family to a record, and return its member as it was before any change."""
+        if unforced(record.along()):
+            survey = surveyed(record.along(), self, lambda _: self._family)
+            match = survey.match
+            structure = self._at(match.point[None], match.error) if match else self._at(None, 0)
+            return Calibrated(structure, record.values, survey, tracked=False)
         found = fit_record(record, lambda _: self._family, None, progress)
-        point = found.before[None] if found.likeliest else self._family.usual
-        values = {name: getattr(self._family, name).at(point)[0].tolist() for name in _TERMS}
+        point = found.before[None] if found.likeliest else None
         error = found.likeliest.strong_error if found.likeliest else 0
-        fitted = Member(values=values, error=error, reduced=reduce(found, self, record))
-        return Calibrated(self.model_copy(update={"fitted": fitted}), for_filter(found), found)
+        return Calibrated(
+            self._at(point, error, reduce(found, self, record)), for_filter(found), found
+        )
+
+    def _at(self, point: Array | None, error: float, reduced: Reduced | None = None) -> Self:
+        point = self._family.usual if point is None else point
+        values = {name: getattr(self._family, name).at(point)[0].tolist() for name in _TERMS}
+        return self.model_copy(
+            update={"fitted": Member(values=values, error=error, reduced=reduced)}
+        )
 
     def reduced(
         self, inputs: Sequence[Signal], sensors: Sequence[Signal], dt: float

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shmkit.contracts import Array
 from shmkit_fitting.errors import ErrorModel
@@ -190,20 +191,20 @@ class Estimate:
         # Windows are short where the level jumps, so what is typical goes by time.
         typical = np.median(before.repeat(np.diff(self.windows.spans[early])[:, 0]))
         level = max(np.quantile(side, 0.5 if alike else _WEAK) for side in (before, after))
-        return self._at_levels(level if alike else min(level, typical), level)
+        return self._at_levels(np.array([level if alike else min(level, typical), level]))
 
     def weakest_states(self) -> tuple[Array, Array]:
         """Return the same in each side's weakest motion, as surveys before and after would."""
-        return self._at_levels(*(self.levels[side].min() for side in self._sides))
+        return self._at_levels(np.array([self.levels[side].min() for side in self._sides]))
 
     @property
-    def _sides(self) -> tuple[Array, Array]:
+    def _sides(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         middles, steps = self.windows.spans.mean(axis=1), self.variation.steps
         return middles < min(steps, default=np.inf), middles > max(steps, default=0)
 
-    def _at_levels(self, before: float, after: float) -> tuple[Array, Array]:
+    def _at_levels(self, levels: Array) -> tuple[Array, Array]:
         points = np.tile(self.parts.theta, (2, 1))
-        features = self.variation.features(np.array([-1, np.inf]), np.array([before, after]))
+        features = self.variation.features(np.array([-1, np.inf]), levels)
         points[:, : self.model.family.local] += features @ self.parts.effects
         return points[0], points[1]
 

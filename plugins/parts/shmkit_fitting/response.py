@@ -12,7 +12,9 @@ from shmkit_fitting.family import Family, modes
 from shmkit_fitting.signals import Signals
 from shmkit_fitting.windows import Spectra, Windows
 
-_GAIN = 0.02  # a gain's error, like a clock's, would otherwise pass for stiffness
+GAIN = 0.02
+"""A gain's deviation. Its error, like a clock's, would otherwise pass for stiffness."""
+
 _LAG = 0.25  # samples; most recorders share one clock, and a record can overrule this
 _RINGING = 2.0  # modes up to this many times the band's top may be in motion at a window's ends
 
@@ -47,9 +49,9 @@ class Instrumented:
         shared = np.identity(sensors) + 1
         self.covariance: Array = scipy.linalg.block_diag(
             family.covariance,
-            _GAIN**2 * shared,
+            GAIN**2 * shared,
             _LAG**2 * shared,
-            _GAIN**2 * np.identity(forces) + family.force_spread**2,
+            GAIN**2 * np.identity(forces) + family.force_spread**2,
             np.identity(sum(doubts)),
         )
         self.precision: Array = np.linalg.inv(self.covariance)

@@ -37,7 +37,7 @@ class Signals:
         self.time, self.dt, self.inputs = record.time, record.dt, record.inputs
         self._record = record
         count = len(record.inputs)
-        columns = [_bridged(column) for column in record.values.T]
+        columns = [bridged(column) for column in record.values.T]
         alike: dict[Hashable, list[int]] = {}
         for index, each in enumerate(record.sensors):
             site = each.place, each.quantity, each.direction, each.position
@@ -150,7 +150,7 @@ class Signals:
         return 0.0 if 3 * top * self.dt > 1 else 1.2 / (2 * np.pi * top)
 
 
-def _bridged(column: Array) -> tuple[Array, NDArray[np.bool_]]:
+def bridged(column: Array) -> tuple[Array, NDArray[np.bool_]]:
     """Return a column without its mean and its gaps, and where it may be believed."""
     known = np.isfinite(column)
     if known.sum() < 4 or not np.ptp(column[known]):

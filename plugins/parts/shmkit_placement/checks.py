@@ -10,8 +10,9 @@ from shmkit import InputError
 from shmkit.contracts import Array
 from shmkit.wording import listed, times
 from shmkit_assess.contract import Arrangement, Axis, Placed
+from shmkit_fitting.ambient.survey import steady
 from shmkit_placement.axes import UNSTATED
-from shmkit_placement.completeness import complete
+from shmkit_placement.completeness import complete, groundless
 from shmkit_placement.following import Following, Spectra
 
 _FEWEST_SAMPLES, _LONGEST_STEP = 128, 1.0  # s; beyond these there are no bands to compare
@@ -30,8 +31,16 @@ _SPIKE = 5  # a peak over both of its neighbours
 def checked(arrangement: Arrangement, signals: Mapping[str, Array], dt: float) -> Arrangement:
     """Return the arrangement after the checks."""
     if len(next(iter(signals.values()))) < _FEWEST_SAMPLES or dt > _LONGEST_STEP:
-        return arrangement.changed((), "The record has too few samples to check the labels.")
-    arrangement = complete(_without_dead(arrangement, signals))
+        said = "The record has too few samples to check the labels."
+        return complete(arrangement, quiet=False).changed((), said)
+    quiet = groundless(arrangement) and steady(np.column_stack([*signals.values()]), dt)
+    arrangement = complete(_without_dead(arrangement, signals), quiet=quiet)
+    if quiet:
+        return arrangement.changed(
+            (),
+            "No channel is on the ground, and the motion is steady: the record is taken to be of "
+            "wind or traffic (--floor NAME=0).",
+        )
     axes = {
         axis: [c for c in arrangement.along(axis) if c.name in signals] for axis in arrangement.axes
     }
@@ -56,7 +65,7 @@ def checked(arrangement: Arrangement, signals: Mapping[str, Array], dt: float) -
         modes.append(fit.mode if resonant else _STIFFEST / arrangement.storeys)
         if resonant:
             arrangement = _placed_by_sway(arrangement, along, own, signals)
-    return _thinned(complete(arrangement), signals, dt, max(modes))
+    return _thinned(complete(arrangement, quiet=False), signals, dt, max(modes))
 
 
 def _without_dead(arrangement: Arrangement, signals: Mapping[str, Array]) -> Arrangement:

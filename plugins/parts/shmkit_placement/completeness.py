@@ -10,9 +10,19 @@ from shmkit_assess.contract import Arrangement
 _EXAMPLE = "--floor NAME=0 for the ground, and --floor NAME=3 or NAME=roof for a floor"
 
 
-def complete(arrangement: Arrangement) -> Arrangement:
-    """Leave out each axis that lacks one of them, and raise `InputError` if none remains."""
+def groundless(arrangement: Arrangement) -> bool:
+    """Say whether there are channels in use, and none of them is on the ground."""
+    return bool(arrangement.axes) and all(arrangement.along(a)[0].floor for a in arrangement.axes)
+
+
+def complete(arrangement: Arrangement, *, quiet: bool = True) -> Arrangement:
+    """Leave out each axis that lacks one of them, and raise `InputError` if none remains.
+
+    A record with no ground at all stays whole if it may be `quiet`: one of wind or traffic.
+    """
     result, lacks = arrangement, []
+    if quiet and groundless(arrangement):
+        return arrangement
     for axis in arrangement.axes:
         along = arrangement.along(axis)
         if along[0].floor or not along[-1].floor:

@@ -1,6 +1,7 @@
 """A synthetic record with its truth."""
 
 import hashlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -86,12 +87,20 @@ def _record(case: Case, truth: Truth, seed: int) -> xr.Dataset:
     dt = _time_step(sources)
     time, inputs = _inputs(case, sources, dt, seed)
     _check(case, structure, time)
-    count = len(structure.dofs)
+    count, measured, kinds = len(structure.dofs), len(case.inputs), list(sources.values())
     loading = _loading(case, structure)
+    if loads := _loads(case):
+        floors = [at for at, name in enumerate(structure.dofs) if structure.role(name) != "damper"]
+        gusts = loads(dt, np.random.SeedSequence(seed), len(floors))
+        inputs = np.hstack(
+            [inputs[:, :measured], np.pad(gusts, ((0, len(time) - len(gusts)), (0, 0)))]
+        )
+        loading = np.hstack([loading, np.identity(len(loading))[:, count + np.array(floors)]])
+        kinds[measured:] = [case.excitation] * len(floors)
     schedule = Schedule(structure, case.damage, dt)
     shapes = [
         waveform(samples, held=source is None or source.held)
-        for samples, source in zip(inputs.T, sources.values(), strict=True)
+        for samples, source in zip(inputs.T, kinds, strict=True)
     ]
     states = respond(structure, schedule, loading, np.stack(shapes, axis=1), dt)
     parameters = schedule.at(np.arange(len(time), dtype=float))
@@ -107,7 +116,10 @@ def _record(case: Case, truth: Truth, seed: int) -> xr.Dataset:
     if not np.isfinite(relative).all():
         raise InputError("the motion grows without bound: the structure is unstable")
 
-    clean = [*inputs.T, *(motion[s.quantity] @ structure.place(s.place) for s in case.sensors)]
+    clean = [
+        *inputs.T[:measured],
+        *(motion[s.quantity] @ structure.place(s.place) for s in case.sensors),
+    ]
     noisy = clean + _noise(case, truth, len(time), seed).T
     variables: dict[str, Any] = {
         channel.column: _recorded(channel, values, units)
@@ -128,9 +140,14 @@ def _record(case: Case, truth: Truth, seed: int) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, {"seed": seed})
 
 
+def _loads(case: Case) -> Callable[[float, np.random.SeedSequence, int], Array] | None:
+    """Return what gives the floors' unmeasured loads, if the excitation is of that kind."""
+    return None if case.ground else getattr(case.excitation, "loads", None)
+
+
 def _sources(case: Case) -> dict[str, Excitation | None]:
     """Return each input's excitation, by its key in the case. Without one, an input is at rest."""
-    if case.excitation and not case.ground:
+    if case.excitation and not case.ground and not _loads(case):
         raise InputError("excitation shakes the ground, so [ground] must name its column")
     if case.across:
         raise InputError("a building is simulated in one plane: remove the sensors across")
@@ -141,6 +158,8 @@ def _sources(case: Case) -> dict[str, Excitation | None]:
         )
     for number, force in enumerate(case.forces, 1):
         sources[f"forces[{number}].excitation"] = force.excitation
+    if _loads(case) or not sources:
+        sources["excitation"] = case.excitation
     if not any(sources.values()):
         raise InputError(f'{next(iter(sources))} is missing: give one, such as type = "el-centro"')
     return sources
@@ -161,7 +180,7 @@ def _inputs(
     series = {}
     for index, (key, source) in enumerate(sources.items()):
         if source:
-            channel = case.inputs[0 if _is_ground(case, case.inputs[index]) else index]
+            channel = case.channels[0 if _is_ground(case, case.channels[index]) else index]
             with naming(key):
                 series[index] = source.series(dt, _stream(seed, "input", channel))
     time = max(series.values(), key=len)["time"].to_numpy()
@@ -207,7 +226,9 @@ def _loading(case: Case, structure: Structure) -> Array:
     for force in case.forces:
         pushes.append(np.linalg.solve(structure.mass_matrix, structure.place(force.place)))
     below = len(structure.extra_states)
-    return np.pad(np.column_stack(pushes), [(len(structure.dofs), below), (0, 0)])
+    return np.pad(
+        np.reshape(pushes, (-1, len(structure.dofs))).T, [(len(structure.dofs), below), (0, 0)]
+    )
 
 
 def _stream(seed: int, purpose: str, channel: Channel) -> np.random.SeedSequence:

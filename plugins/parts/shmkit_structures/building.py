@@ -22,6 +22,7 @@ from shmkit.contracts import (
     Structure,
 )
 from shmkit.limits import DOFS, check_limit
+from shmkit_fitting.ambient.survey import surveyed, unforced
 from shmkit_fitting.corrections import FASTEST, ONE_STEP, for_filter
 from shmkit_fitting.family import Family
 from shmkit_fitting.record_fit import RecordFit, fit_record, judged, searched, shared
@@ -228,6 +229,15 @@ class Building(Structure):
     ) -> Calibrated:
         """Fit the building to a record, and return it as it was before any change."""
         plane = record.along()
+        family_at = partial(self._family, uncertainty=uncertainty)
+        if unforced(plane):
+            survey = surveyed(plane, self, lambda mode: family_at(1 / mode))
+            match = survey.match
+            family = match.family if match else self._usual
+            point, error = (match.point, match.error) if match else (family.usual[0], 0.0)
+            fitted = Fitted.of(family, point[: family.size], FASTEST / record.dt, error)
+            structure = self.model_copy(update={"fitted": fitted})
+            return Calibrated(structure, record.values, survey, tracked=False)
         if self.mass is None and plane.inputs[0].place is None and len(plane.inputs) > 1:
             raise InputError("forces beside the ground's motion need the floors' masses: give mass")
         fastest, tall, whole = FASTEST / record.dt, self._count > MOST_JOINTS, None
@@ -237,7 +247,6 @@ class Building(Structure):
         if whole and error < _SLIGHT:
             found = whole
         else:
-            family_at = partial(self._family, uncertainty=uncertainty)
             found = fit_record(plane, lambda mode: family_at(1 / mode), self._guess, progress)
         if (estimate := found.likeliest) is None:
             period = 1 / found.first_mode if found.first_mode > 0 else self._period

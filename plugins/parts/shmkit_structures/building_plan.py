@@ -271,7 +271,7 @@ def check_directions(
     inputs: Sequence[Signal], sensors: Sequence[Signal], across: Sequence[Signal]
 ) -> None:
     """Raise `InputError` unless each axis has one direction, and its sensors have a ground."""
-    own = inputs[0].direction
+    own = (*inputs, *sensors)[0].direction
     ways: dict[int, str | None] = {}
     if own and DIRECTIONS[own][0] == 2:
         raise InputError("the ground channel must be horizontal; vertical ones go under [[base]]")

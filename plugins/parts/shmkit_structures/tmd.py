@@ -23,6 +23,8 @@ class Tmd(Options):
     """The rule that gives stiffness and damping; Warburton's if they are left out."""
     mode: int = Field(1, ge=1, strict=True)
     """The mode of the bare building that the rule tunes it to."""
+    breakaway: PositiveFloat | None = None
+    """The floor's acceleration in m/s² by which friction must have let go of it; else 0.02."""
 
     @model_validator(mode="after")
     def _check_values(self) -> Self:

@@ -129,7 +129,7 @@ def test_a_bundled_plugin(kind, name, check, tmp_path):
         pytest.skip("takes a minute, and the paper's own tests run it; set SHMKIT_SLOW=1")
 
     class Checks(checks_of(kind)):
-        plugin = name
+        plugin, in_wind = name, name == "unmeasured-forces"
         options = {} if (kind, name) == ("showcase", "building") else options_of(name, tmp_path)
 
         def write_sample(self, folder):

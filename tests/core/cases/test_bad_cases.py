@@ -45,7 +45,6 @@ def added(text):
         ('"roof"', '"base"', "column 'base' is given to more than one channel"),
         ('"roof"', "2", "sensors[1].column: should be a valid string, but is 2"),
         ('column = "roof"', "", "sensors[1].column is missing"),
-        ('[ground]\ncolumn = "base"', "", "ground is missing: give [ground], [[forces]] or both"),
         ("[structure]", "adaptation = false\n[structure]", "adaptation: type False is neither"),
         ("[structure]", "filter = 3\n[structure]", "filter: should be a table of keys, but is 3"),
         (*added("scale = 0"), "sensors[1]: scale must not be 0"),

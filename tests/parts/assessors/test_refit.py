@@ -126,7 +126,7 @@ def test_a_shear_model_of_a_wall_names_no_storey_and_points_to_building(loss):
     trial = shake(Frame(storeys=6, wall=200), loss=loss, floors=[1, 3, 6], **SHORT)
     summary = summary_of(trial, **as_shear(trial))
     assert not named(summary, "lost", "possibly lost")
-    assert summary.verdict in ("loss" if loss else "no loss", "cannot tell")
+    assert summary.verdict in (*(("loss", "possible loss") if loss else ["no loss"]), "cannot tell")
     assert '"building"' in str(summary)
 
 

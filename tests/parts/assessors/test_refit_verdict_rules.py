@@ -125,6 +125,7 @@ def assess(monkeypatch):
             (judgement, "Comparison", comparison),
             (judgement, "moving_first_mode", None),
             (judgement, "Signals", None),
+            (judgement, "final_modes", ()),
             (judgement, "Integrated", None),
             (judgement, "storey_loops", []),
             (judgement, "recorded_drifts", Drifts(*np.zeros((3, len(elements))))),

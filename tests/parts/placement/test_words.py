@@ -18,6 +18,7 @@ def floors(labels, storeys, kind="csmip", **options):
     ]
     placement = select("placement", {"type": "labels", **options})
     placed = placement.place([Recorded(t, "file", kind) for t in traces], storeys)
+    placed = placement.check(placed, {each.name: VALUES for each in traces}, 0.01)
     return [None if each.left_out else each.floor for each in placed.channels]
 
 

@@ -1,8 +1,9 @@
 """The first mode from record to record: a Gaussian process with estimated variance components.
 
 In state ``r`` at the amplitude ``a`` the logarithm of its squared frequency is
-``mean + f(a) + g(peak of r) + scatter[r] + profile[r]·change``, besides the fit's errors. ``f`` is
-the softening with amplitude, and ``g`` the part of it that outlasts a shaking.
+``mean + f(a) + g(peak of r) + h(covariate of r) + scatter[r] + profile[r]·change``, besides the
+fit's errors. ``f`` is the softening with amplitude, ``g`` the part of it that outlasts a shaking,
+and ``h`` the weather's effect: a line, and a random walk about it for such things as frost.
 """
 
 from collections.abc import Sequence
@@ -30,6 +31,11 @@ _ROUGH = 0.1  # the same from one level to the next
 # In 11 records of a hotel the error varied fourfold, and the first mode's deviation not with it.
 _OWN_ERROR = 0.1  # the weight of a record's own squared error
 _OUTLIER = 3.0  # standard deviations
+# Surveys come close together and are precise, so their scatter says nothing of the other seasons.
+_SEASON = 0.025, 0.005  # what those may do, without a covariate and with one
+_WEATHER = 0.05, 0.01  # the line's and the walk's deviation over that of the covariate
+_ALL_SEASONS = 30  # records; fewer have seen only part of the covariate's range
+_UNSHAKEN = 0.05  # per e-fold between the amplitudes that surveys and earthquakes have seen
 _FLAT = 1.0  # the variance of the mean
 
 
@@ -58,8 +64,10 @@ def first_mode_changes(states: Sequence[State], profiles: Array) -> list[FirstMo
     )
     values = values + _same_mode(states)[owner]
     depth = np.array([np.ptp(state.first_mode) for state in states])
-    slope = depth / [max(np.ptp(state.levels), 1) for state in states]
-    slope = max(np.median(slope[:-1]), slope[-1], _LEAST_SLOPE)
+    quiet = np.array([state.quiet for state in states])
+    slopes = depth / [max(np.ptp(state.levels), 1) for state in states]
+    shown = slopes[:-1][~quiet[:-1]]
+    slope = max(np.median(shown) if len(shown) else 0, slopes[-1], _LEAST_SLOPE)
     usual = np.hypot(_SCATTER[0], _SCATTER[1] * np.median(depth))
     known = (
         _FLAT + slope**2 * _walk(levels) + scipy.linalg.block_diag(*map(_own_covariance, states))
@@ -74,6 +82,11 @@ def first_mode_changes(states: Sequence[State], profiles: Array) -> list[FirstMo
         # Plane models of one building all err alike, which only another kind of model shows.
         common = UNUSUAL**2 * np.median([each.first_bias for each in states if not each.spatial])
         known += common * np.outer(plane[owner], plane[owner])
+    if quiet.any() and not quiet.all():
+        gap = max(levels[~quiet[owner]].min() - levels[quiet[owner]].max(), 0)
+        known += (_UNSHAKEN**2 * (1 + gap**2)) * np.outer(quiet[owner], quiet[owner])
+    known += _weather(states)[np.ix_(owner, owner)]
+    season = _SEASON[states[-1].covariate is not None] * states[-1].quiet
 
     values, columns, found = values - values.mean(), profiles[:, owner].T, []
     for first, second in product(*_GRID):
@@ -87,7 +100,7 @@ def first_mode_changes(states: Sequence[State], profiles: Array) -> list[FirstMo
         # The change is left free here, so that it does not pass for scatter.
         deviance = values @ weighted - score**2 / information + np.log(information)
         deviance += 2 * np.log(factor[0].diagonal()).sum() + first**2 + second**2
-        found.append([-deviance / 2, score / information, information**-0.5])
+        found.append([-deviance / 2, score / information, np.hypot(information**-0.5, season)])
     return [_collapsed(*parts) for parts in np.transpose(found, (2, 1, 0))]
 
 
@@ -111,13 +124,27 @@ def _same_mode(states: Sequence[State]) -> Array:
     """Return what takes each state to the last one's mode, where two might be called the first."""
     last, shifts = states[-1], np.zeros(len(states))
     for index, state in enumerate(states):
-        if state.partner and last.partner and state.partner * last.partner < 0:
-            shifts[index] = state.partner
+        if state.partner and last.partner:
+            # A survey's partner may be any neighbour, so the two must be one pair's.
+            paired = not state.quiet or abs(state.partner + last.partner) < abs(last.partner) / 2
+            shifts[index] = state.partner * (paired and state.partner * last.partner < 0)
         elif last.partner and not state.spatial:
             # A plane model has settled on either, and which is unknown. The nearer is the safer.
             apart = np.median(state.first_mode) - np.median(last.first_mode)
             shifts[index] = -last.partner * (abs(apart - last.partner) < abs(apart))
     return shifts
+
+
+def _weather(states: Sequence[State]) -> Array:
+    """Return the covariance of the covariate's effect. A state without one may have had any."""
+    given = np.array([np.nan if each.covariate is None else each.covariate for each in states])
+    known = np.isfinite(given)
+    if known.sum() < 2 or not (spread := given[known].std()):
+        return np.zeros((len(states), len(states)))
+    scaled = np.where(known, given - given[known].mean(), 0) / spread
+    line = np.outer(scaled, scaled) + np.diag(~known)
+    effect = _WEATHER[0] ** 2 * line + _WEATHER[1] ** 2 * _walk(scaled)
+    return np.asarray(effect * min(known.sum() / _ALL_SEASONS, 1))
 
 
 def _own_covariance(state: State) -> Array:

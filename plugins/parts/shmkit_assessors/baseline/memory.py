@@ -1,5 +1,6 @@
 """What findings carry on to later records: the record's own states, and the chain so far."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from shmkit_assessors.baseline.states import State
 from shmkit_assessors.yielded import groups
 
 _MOST_STATES = 40  # bounds a result's size and a comparison's work
+_SEASONS = 10  # e-folds of amplitude that a covariate's whole range counts as
 _ANCHORS = 10  # the first states always stay, since the verdict counts from them
 
 
@@ -76,11 +78,14 @@ class Chain(BaseModel):
 
 
 def thinned(states: list[State]) -> list[State]:
-    """Return the states without those of the most redundant amplitudes, if they are too many."""
+    """Return the states without those of the most redundant conditions, if they are too many."""
     if len(states) <= _MOST_STATES:
         return states
     peaks = np.array([each.peak for each in states])
-    apart = np.sort(np.abs(np.subtract.outer(peaks, peaks)), axis=1)[:, 1]
+    weather = np.array([each.covariate or 0.0 for each in states])
+    weather *= _SEASONS / (np.ptp(weather) or 1)
+    apart = np.hypot(*(np.subtract.outer(each, each) for each in (peaks, weather)))
+    apart = np.sort(apart, axis=1)[:, 1]
     index = _ANCHORS + int(apart[_ANCHORS:-1].argmin())
     return thinned(states[:index] + states[index + 1 :])
 
@@ -105,3 +110,13 @@ class Memory(BaseModel):
     def data(self) -> dict[str, Any]:
         """Return it for `Findings.memory`."""
         return self.model_dump()
+
+
+def with_covariate(findings: Findings, value: float | None) -> Findings:
+    """Return a record's own findings with the temperature, or the like, at which it was taken."""
+    if value is None or (own := (memory := Memory.of(findings)).own) is None:
+        return findings
+    for name in ("before", "after"):
+        if state := getattr(own, name):
+            setattr(own, name, state.model_copy(update={"covariate": value}))
+    return replace(findings, memory=memory.data())

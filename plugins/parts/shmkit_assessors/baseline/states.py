@@ -59,6 +59,10 @@ class State(BaseModel):
     partner : float or None
         The logarithm of the squared frequency, over the first mode's, of a mode that twists and
         might as well be called the first.
+    quiet : bool
+        Whether it is a survey's, of wind or traffic. Its features are then as measured.
+    covariate : float or None
+        The temperature during the record, or whatever else a history is told of it.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -75,6 +79,8 @@ class State(BaseModel):
     slopes: Stored
     spatial: bool = False
     partner: float | None = None
+    quiet: bool = False
+    covariate: float | None = None
 
     @property
     def softening(self) -> Array:

@@ -70,9 +70,9 @@ def concluded(found: Findings, own: Findings, shown: Shown) -> Findings:
     `own` are the findings on this record alone.
     """
     answer = (_loss if shown.lost else _no_sure_loss)(found, own, shown)
-    during = f"during this one by {_change(own.overall)}"
+    during = f", and during this one by {_change(own.overall)}" * (own.reason != "no baseline")
     if shown.refuted:
-        during = "so the change that this record alone suggests is taken for an error of its fit"
+        during = ", so the change that this record alone suggests is taken for an error of its fit"
     first, now = (
         f"{f:#.3g} Hz" for f in (found.overall.frequency_before, found.overall.frequency_after)
     )
@@ -80,7 +80,7 @@ def concluded(found: Findings, own: Findings, shown: Shown) -> Findings:
         *answer.details,
         f"At like amplitudes the first mode was {first} at first, and is {now} now.",
         f"Between the last record and this one the overall stiffness changed by "
-        f"{_change(shown.between.overall)}, and {during}.",
+        f"{_change(shown.between.overall)}{during}.",
     )
     return replace(found, **answer._replace(details=details)._asdict())
 
@@ -164,8 +164,16 @@ def notes_on(found: Findings, own: Own, baseline: Sequence[State]) -> tuple[Note
             "varies with the weather and its use. The intervals assume a usual scatter."
         )
         notes.append(Note("baseline", text))
-    seen = [state.peak for state in baseline]
-    if abs(beyond := peak - np.clip(peak, min(seen), max(seen))) > LEVEL_STEP / 2:
+    seen, shaken = [state.peak for state in baseline], not own.before.quiet
+    if all(state.quiet == shaken for state in baseline):
+        kinds = ("surveys in wind or traffic", "earthquakes")
+        text = (
+            f"The baseline has only {kinds[not shaken]}. A sound building is softer in "
+            "earthquakes, by an amount that is not yet known for this one, so the interval is wide."
+        )
+        notes.append(Note("new amplitude", text))
+        shaken = False
+    if abs(beyond := peak - np.clip(peak, min(seen), max(seen))) > LEVEL_STEP / 2 and shaken:
         than = "as strong as the strongest" if beyond > 0 else "as strong as the weakest"
         text = (
             f"This shaking was {np.exp(beyond):.2g} times {than} in the baseline. A sound building "

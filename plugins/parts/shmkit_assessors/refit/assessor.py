@@ -28,7 +28,9 @@ from shmkit_assessors.evidence.moving import moving_first_mode
 from shmkit_assessors.evidence.transfer import transfer_functions
 from shmkit_assessors.refit import checks
 from shmkit_assessors.refit.judgement import Judgement
+from shmkit_assessors.survey import findings as survey
 from shmkit_assessors.yielded import with_yielding
+from shmkit_fitting.ambient.survey import Survey, surveyed, unforced
 from shmkit_fitting.given import given_family
 from shmkit_fitting.record_fit import RecordFit, fit_record
 from shmkit_fitting.selection import space_of
@@ -44,9 +46,13 @@ class Refit(Assessor):
 
     def assess(self, run: Run) -> Findings:
         """Return the verdict, with the fit and the evidence that needs no model."""
-        record, fitted = _screened(run), run.workings
+        if isinstance(fitted := run.workings, Survey):
+            return survey.findings(run, fitted)
+        record = _screened(run)
         if not isinstance(fitted, RecordFit):
             family = given_family(run.structure, run.uncertainty)
+            if unforced(plane := record.along()):
+                return survey.findings(run, surveyed(plane, run.structure, lambda _: family))
             guess = float(run.structure.modes().frequency[0])
             fitted = fit_record(record, lambda _: family, guess, run.progress)
         with np.errstate(all="ignore"):

@@ -5,17 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from shmkit.contracts import Array, ElementChange, Run
+from shmkit.contracts import Array, ElementChange, Run, Signal, Structure
 from shmkit.results import standing
 from shmkit_assessors.localization import Change, relative
 from shmkit_assessors.refit.changes import Comparison
 from shmkit_assessors.refit.stack import Stack
 from shmkit_fitting.estimate import Estimate
-from shmkit_fitting.family import ELEMENTS, OVERALL
+from shmkit_fitting.family import ELEMENTS, OVERALL, Family
 
 _UNTESTED = Change("unchanged", np.nan, (np.nan, np.nan), 1.0, ())
 _UNVERIFIED = 3.5  # standard deviations
 _MISPLACED = 5.0  # a stiffness's relative error for each unit of model error
+
+
+def groups_of(structure: Structure, family: Family, sensors: Sequence[Signal]) -> list[set[int]]:
+    """Return the family's storeys that have no sensor between them, and all its other elements."""
+    stack = Stack(structure)
+    sensed = {sensor.place for sensor in sensors}
+    sensed |= {stack.names[level - 1] for level in map(stack.level, sensors) if level}
+    groups: list[set[int]] = [set()]
+    for index, name in enumerate(family.elements):
+        groups[-1].add(index)
+        if name in sensed:
+            groups.append(set())
+    return groups
 
 
 class Elements:
@@ -27,7 +40,7 @@ class Elements:
         Each one's position among the family's elements.
     stack : Stack
     groups : list of set of int
-        The family's storeys that have no sensor between them, and all its other elements.
+        As `groups_of` gives them.
     drift_weights : ndarray, shape (elements, the family's dofs)
     filtered_drifts : ndarray, shape (elements,)
         The filter's peaks in m.
@@ -37,18 +50,12 @@ class Elements:
         self._run, self._family = run, estimate.model.family
         self._names: list[str] = run.result["element"].values.tolist()
         self.watched = [self._family.elements.index(name) for name in self._names]
-        self.stack = stack = Stack(run.structure)
+        self.stack = Stack(run.structure)
         family, model = self._family, estimate.model
         sensors = [
             each for each, own in zip(model.signals.sensors, model.along[0], strict=True) if own
         ]
-        sensed = {sensor.place for sensor in sensors}
-        sensed |= {stack.names[level - 1] for level in map(stack.level, sensors) if level}
-        self.groups: list[set[int]] = [set()]
-        for index, name in enumerate(family.elements):
-            self.groups[-1].add(index)
-            if name in sensed:
-                self.groups.append(set())
+        self.groups = groups_of(run.structure, family, sensors)
         drifts, none = run.structure.drifts(), np.full(len(run.structure.dofs), np.nan)
         self.drift_weights = (
             np.array([drifts.get(name, none) for name in self._names]) @ family.basis

@@ -7,11 +7,22 @@ from itertools import chain
 import numpy as np
 import xarray as xr
 
-from shmkit.contracts import AssumedMeasurements, Cause, Findings, Fit, Measurements, Note, Run
+from shmkit.contracts import (
+    AssumedMeasurements,
+    Cause,
+    DamperHealth,
+    Findings,
+    Fit,
+    Measurements,
+    Mode,
+    Note,
+    Run,
+)
 from shmkit.results import standing
 from shmkit_assessors import phrases
 from shmkit_assessors.answers import Answer, misfit, weak
 from shmkit_assessors.coverage import STRONG, misses_shaking
+from shmkit_assessors.dampers import health
 from shmkit_assessors.evidence.dataset import evidence_dataset
 from shmkit_assessors.evidence.moving import moving_first_mode
 from shmkit_assessors.evidence.transfer import transfer_functions
@@ -28,6 +39,7 @@ from shmkit_assessors.refit.drifts import (
 )
 from shmkit_assessors.refit.elements import Elements
 from shmkit_assessors.refit.loops import loop_dataset, storey_loops
+from shmkit_assessors.refit.modes import dampers, final_modes
 from shmkit_assessors.yielded import on_signs
 from shmkit_fitting.record_fit import RecordFit
 from shmkit_fitting.signals import Signals
@@ -97,7 +109,9 @@ class Judgement:
         changes = partial(elements.changes, comparison, drifts, [end.peaks for end in self._ends])
         self._changes = changes(placing=self.placing)
         # A model of the wrong shape scatters one element's loss over many.
-        scattered = sum(change.state == "lost" for change in self._changes) > _FEW
+        states = [change.state for change in self._changes]
+        everywhere = states.count("possibly lost") > max(len(states) / 2, _FEW)
+        scattered = states.count("lost") > _FEW or everywhere
         if scattered and self._users_model and self._error > _WORTH_SAYING:
             self.placing = False
             self._changes = changes(placing=False)
@@ -134,7 +148,25 @@ class Judgement:
             notes = (verdict.PLANE, *notes)
         notes = (*(verdict.on_flaw(flaw, self._whole) for flaw in self._flaws), *notes)
         evidence, covers = self._evidence(), self.comparison.covers
-        return Findings(*answer, changes, overall, fit, self._span[0], notes, evidence, covers)
+        found = Findings(*answer, changes, overall, fit, self._span[0], notes, evidence, covers)
+        return replace(found, modes=self._modes(answer), dampers=self._dampers(answer))
+
+    def _modes(self, answer: Answer) -> tuple[Mode, ...]:
+        return () if answer.reason in ("misfit", "weak shaking") else final_modes(self.comparison)
+
+    def _dampers(self, answer: Answer) -> tuple[DamperHealth, ...]:
+        if not self.comparison.free.model.family.dampers:
+            return ()
+        structure = self._run.structure
+        found = dampers(structure, self._record, self.comparison)
+        if not self._modes(answer):
+            # A damper far from its data spoils the fit, but its own sensor still shows if it moves.
+            still = [each.link and np.isnan(each.link.values[0]) for each in found]
+            found = [
+                each if s else each._replace(link=None)
+                for each, s in zip(found, still, strict=True)
+            ]
+        return tuple(health(structure, each) for each in found)
 
     @property
     def partial(self) -> bool:
@@ -185,7 +217,7 @@ class Judgement:
         )
         if answer.verdict == "no loss" and comparison.late:
             return verdict.too_late(comparison.covers[0]), fit
-        if answer.verdict == "loss" and not self.placing:
+        if answer.verdict in ("loss", "possible loss") and not self.placing:
             answer = answer._replace(details=(*answer.details, verdict.advice(True)))
         # With a damper the moving windows follow it and the building together, and wander. So
         # they do between sway and twist, and then cannot overrule a fit that follows both.

@@ -1,0 +1,1 @@
+"""What ``refit`` makes of a record of wind or traffic."""
