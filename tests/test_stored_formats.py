@@ -144,10 +144,9 @@ def test_the_benchmark(folder):
 
 
 @pytest.mark.slow
-def test_the_benchmark_gives_the_same_scores_until_its_version_rises():
+def test_a_problem_of_the_benchmarks_first_version_gives_the_same_scores():
     stored = xr.load_dataset(FOLDERS[-1] / "benchmark.nc").sel(adaptation=["schleiter-altay"])
     found = shmkit.benchmark("schleiter-altay", True, problems="frame", workers=1)
-    assert found.benchmark_version == stored.benchmark_version
     np.testing.assert_allclose(found.tracking_error, stored.tracking_error, rtol=1e-3)
 
 

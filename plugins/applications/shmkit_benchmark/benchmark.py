@@ -18,19 +18,20 @@ from shmkit.results import stamp, variable
 from shmkit_adaptations import Combined
 from shmkit_benchmark.contract import Problem
 from shmkit_benchmark.ranking import ranking
-from shmkit_benchmark.trials import WINDOW, Calibration, Run, set_to
+from shmkit_benchmark.trials import Calibration, Run, set_to
 from shmkit_studies.axes import parse_axis
 from shmkit_studies.metrics import METRICS, ROC_METRICS
 from shmkit_workers.fingerprint import Fingerprints
 from shmkit_workers.jobs import Job, Outcome
 from shmkit_workers.running import Workers
 
-VERSION = 1
+VERSION = 2
 """Rises with any change to the problems, their seeds or the ranking."""
 
 _FULL = (
     "frame frame-tmd iasc-asce-1 iasc-asce-2 iasc-asce-3 iasc-asce-4 iasc-asce-6 small-loss "
-    "simultaneous gradual sparse-sensors faulty-sensors bending-beams softening yielding"
+    "simultaneous gradual sparse-sensors faulty-sensors bending-beams softening yielding "
+    "wind wind-tmd"
 )
 _QUICK = "frame-tmd iasc-asce-6 small-loss simultaneous gradual sparse-sensors bending-beams"
 _SEEDS = {False: (20, 19), True: (6, 5)}  # to score on, and to set thresholds on
@@ -61,7 +62,7 @@ def benchmark(
         Names, option sets, instances or lists of these, or a mapping from labels to them. All
         bundled schemes if left out.
     quick : bool
-        Whether to take 7 problems with 6 seeds, in place of 15 with 20.
+        Whether to take 7 problems with 6 seeds, in place of 17 with 20.
     problems : list or mapping, optional
         Other problems than those, chosen as strategies are.
     workers, scheduler, checkpoint, progress
@@ -115,7 +116,7 @@ def benchmark(
         benchmark_version=VERSION,
         problem_set=name,
         calibration_seeds=others,
-        window=WINDOW,
+        window=Problem.window,
         strategies=json.dumps([describe(strategy) for strategy in schemes.values()]),
     )
 

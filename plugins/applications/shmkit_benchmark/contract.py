@@ -1,6 +1,7 @@
 """The contract of a benchmark's problem."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import xarray as xr
 
@@ -15,6 +16,9 @@ class Problem(Plugin):
     A trial's sound twin is its case without ``damage``. The benchmark chooses the strategy, the
     engine and the assessor.
     """
+
+    window: ClassVar[float] = 5.0
+    """The time after a loss in which an event detects it, in s."""
 
     @abstractmethod
     def case(self, seed: int) -> Case:

@@ -20,7 +20,6 @@ from shmkit_studies.runs import channels
 from shmkit_studies.scoring import score_filter
 from shmkit_workers.jobs import Outcome
 
-WINDOW = 5.0  # s after a loss in which an event detects it
 _BLATANT = 0.3  # a loss that any test should report
 _HIGH = (1e6, 1e2, 10, 3, 1.5, 1.1, 1)  # factors on a threshold; its option may have a limit
 _ABOVE, _BELOW = 1.001, 0.97
@@ -135,14 +134,14 @@ class Run(NamedTuple):
     def attempt(self) -> Outcome:
         """Score the filter."""
         case, record = _drawn(self.problem, self.seed, self.damaged)
-        start = time.thread_time()
+        start, window = time.thread_time(), self.problem.window
         try:
             result = _filtered(case, record, self.strategy, self.engine)
         except DivergenceError as error:
             return Outcome({}, {}, error.cause)
         scores = {
             "run_time": time.thread_time() - start,
-            "peak_statistic": peak_statistic(result, None, WINDOW),
+            "peak_statistic": peak_statistic(result, None, window),
         }
         true, losses = record["true_stiffness"], {each.element: each.loss for each in case.damage}
-        return Outcome(score_filter(result, true, case.damage, WINDOW, losses) | scores, {})
+        return Outcome(score_filter(result, true, case.damage, window, losses) | scores, {})

@@ -2,7 +2,7 @@
 
 from shmkit import hookimpl
 from shmkit_benchmark.contract import Problem
-from shmkit_problems import iasc_asce, office
+from shmkit_problems import iasc_asce, office, wind
 from shmkit_problems.frame import Frame, FrameWithTmd
 
 
@@ -25,4 +25,6 @@ def shmkit_problems() -> dict[str, type[Problem]]:
         "bending-beams": office.BendingBeams,
         "softening": office.Softening,
         "yielding": office.Yielding,
+        "wind": wind.Windy,
+        "wind-tmd": wind.WindyWithTmd,
     }

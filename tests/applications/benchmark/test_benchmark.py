@@ -138,7 +138,7 @@ def test_the_command_ranks_a_strangers_file(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(SCRIPT)
     line = "benchmark mine.py:Mine fixed --quick --problem frame --workers 2"
     outputs = "-o out.nc --plot out.pdf --csv out.csv --latex out.tex"
-    assert "Benchmark 1, own problems" in command(*line.split(), *outputs.split())
+    assert "Benchmark 2, own problems" in command(*line.split(), *outputs.split())
     assert pd.read_csv("out.csv")["adaptation"].tolist() == ["Mine", "fixed"]
     assert sorted(path.suffix for path in tmp_path.glob("out*")) == [".csv", ".nc", ".pdf", ".tex"]
     for wrong, message in {"mine.py:Mien": "'Mine'", "mine.py": "class", "gl": "'glr'"}.items():
