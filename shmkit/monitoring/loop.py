@@ -187,6 +187,8 @@ class Loop:
             element, slot = list(self.ukf.elements.items())[index]
             way = "grew without bound" if belief.mean[slot] >= self._highest[index] else "collapsed"
             raise np.linalg.LinAlgError(f"its estimate of the stiffness of {element} {way}")
+        if not np.isfinite(belief.mean.sum()):
+            raise np.linalg.LinAlgError("its estimate of the motion grew without bound")
 
     def _file(self, events: Iterable[Event], time: float) -> list[Event]:
         """Add the new events, and put revised ones in place of their first report."""

@@ -32,6 +32,7 @@ _MOST_TRIED, _ROUNDS = 3, 5
 _NO_BETTER = 0.99  # the residuals' typical size after over before, at which a trial is given up
 _BETTER = 0.85  # and at which it is proven: one number takes far less off a model's error
 _FAR_BETTER = 0.7  # at which it is proven beside damage
+_ROUGH = 0.1  # the model error from which a loss must also show without the model
 _MUCH, _CLEARLY = 0.22, 2.5  # a change of a stiffness's logarithm, and its standard deviations
 _CORNERS = np.geomspace(2, 16, 12)  # of a low-pass, in first modes
 _FAR = 3.0  # samples; a fit finds a smaller offset by itself
@@ -100,8 +101,10 @@ def _tried(
             rest = (f for _, f, _ in _candidates(trial, [channel], flaw.kind) if f.row == flaw.row)
             flaw = flaw._replace(size=flaw.size + next(rest).size)
     # A storey that breaks damps more, and so delays and filters the floors above as a flaw would.
-    # Beside such a change, or in its place, a slight gain is therefore no proof.
-    if ratio > _FAR_BETTER and (_changed_much(trial) or _changed_much(before)):
+    # Beside such a change a slight gain is therefore no proof, nor in its place if it left the fit
+    # rough, as breaking does.
+    replaced = before.strong_error > _ROUGH and _changed_much(before)
+    if ratio > _FAR_BETTER and (replaced or _changed_much(trial)):
         return np.inf, flaw
     if ratio < _NO_BETTER:
         # Noise does not shrink, so the model's error counts too; by half, since it is less sure.
@@ -150,13 +153,16 @@ def _candidates(
     for number, suspect in enumerate(suspects):
         parts = regression.further(*(part[:, number] for part in found))
         for index, kind in enumerate(kinds):
-            rows = windows.spans[1:, 0].tolist() if kind in ("gain", "clock jump") else [0]
+            later = windows.spans[1:, 0].tolist()
+            # Once its mean offset is undone, a clock that drifts is right in mid-record.
+            rows = {"high-pass": [0], "clock drift": [0, *later]}.get(kind, later)
             flaws = [Flaw(kind, suspect.columns, 0.0, row) for row in rows]
             profiles = np.array([flaw.profile(middles, len(signals.time)) for flaw in flaws])
             score, information = tests(parts, slice(index, index + 1), profiles)
             odds = log_odds(score, information[..., None], np.array([_USUAL[kind] ** 2]))
             sizes = (score[:, 0] / (information[:, 0] + _USUAL[kind] ** -2)).tolist()
-            for each, flaw, size in zip(odds - np.log(len(rows)), flaws, sizes, strict=True):
+            odds -= np.log(len(rows)) * (kind != "clock drift")  # its rows are all one flaw
+            for each, flaw, size in zip(odds, flaws, sizes, strict=True):
                 if only or size > 0 or kind != "high-pass":
                     yield float(each), flaw._replace(size=size), suspect
         if filters:

@@ -29,10 +29,10 @@ class Flaw(NamedTuple):
     columns : tuple of int
         The record's channels that have it.
     size : float
-        The logarithm of a gain; the samples by which a clock is late, at the record's end if it
-        drifts; a filter's corner in Hz; or the reading from which a channel is clipped.
+        The logarithm of a gain; the samples by which a clock is late, or falls behind over the
+        record if it drifts; a filter's corner in Hz; or the reading from which it is clipped.
     row : int
-        Where a gain or a clock jumps.
+        Where a gain or a clock jumps, or where a clock that drifts is right.
     design : tuple of (int, bool)
         A low-pass's, from `LOW_PASSES`.
     """
@@ -66,7 +66,8 @@ class Flaw(NamedTuple):
 
     def profile(self, rows: Array, count: int) -> Array:
         """Return the share of its size that the flaw has at these of `count` rows."""
-        return rows / count if self.kind == "clock drift" else 1.0 * (rows >= self.row)
+        since = rows - self.row
+        return since / count if self.kind == "clock drift" else 1.0 * (since >= 0)
 
     def response(self, frequency: Array) -> Spectra:
         """Return a filter's response at these frequencies in Hz, without its constant delay."""

@@ -41,6 +41,7 @@ _TILT = 0.01  # the share of the model error's variance that an offset gains per
 # The first entries of a belief's `learned`: ρ², the part of it that is proven, the number of steps
 # so far, the last one's weight, and what is left of the start's allowance.
 LEVEL, PROVEN, STEPS, WEIGHT, ALLOWANCE, SCALARS = range(6)
+_RUNAWAY = 1.0  # m, as the deviation of the first degree of freedom
 
 
 class Learned(NoiseModel):
@@ -235,6 +236,9 @@ class LearnedNoise(Noise):
             # Nothing stands on a hundredth of its stiffness: the model has lost the structure.
             after = self._afresh(step.sample, learned) if collapsed.mean() > 0.5 else after
             after = self._bounded(after)
+            # Without readings, sigma points of uncertain springs can make the motion run away.
+            if not rate.any() and after.covariance[0, 0] > _RUNAWAY**2:
+                after = self.recover(after, step.sample) or after
         return step.corrected_to(after, own)
 
     def recover(self, belief: Belief, sample: Sample) -> Belief | None:

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage, signal
 
 import shmkit
+from shmkit.contracts import Adaptation, Review
 from support.frames import Frame, shake
 
 ROWS = np.arange(800)
@@ -46,6 +47,32 @@ def test_a_flaw_is_harmless_or_named(channel, flaw, words):
     assert not any(element.yielded for element in summary.elements)
     named = [note.text for note in summary.notes if note.kind == "record flaw"]
     assert [words in text and repr(channel) in text for text in named] == [True] * bool(words)
+
+
+@pytest.mark.slow
+def test_a_clock_that_drifts_and_is_right_in_mid_record_is_named():
+    summary = spoiled("ground", lambda x: resampled(x, 400 + (ROWS - 400) * 1.004))
+    assert summary.verdict == "no loss"
+    (note,) = (note.text for note in summary.notes if note.kind == "record flaw")
+    assert float(note.partition("drifts early by ")[2].split()[0]) == pytest.approx(64, rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::shmkit.ShmkitWarning")
+@pytest.mark.parametrize("motion", [1e6, np.nan])
+def test_a_motion_that_runs_away_while_no_floor_has_readings_is_forgotten(motion):
+    class Push(Adaptation):
+        def review(self, step, ukf, memory):
+            if step.sample.time < 2 or memory.setdefault("done", False):
+                return Review()
+            memory["done"], after = True, step.after.widened([0], np.array([1e12]))
+            return Review(belief=after._replace(mean=np.append(motion, after.mean[1:])))
+
+    record, case, _ = shake(Frame(storeys=3), duration=16, dt=0.02)
+    for name in ("floor_1", "floor_2", "floor_3"):
+        record[name][:200] = np.nan
+    result = shmkit.identify(case, record, adaptation=Push())
+    assert np.abs(result.displacement.sel(time=slice(2.5, None)).values).max() < 1
 
 
 @pytest.mark.slow

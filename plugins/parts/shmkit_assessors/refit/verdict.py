@@ -259,7 +259,7 @@ def on_flaw(flaw: Flaw, record: Measurements) -> Note:
         "gain": f"From about {when} on, {name} reads {np.exp(flaw.size):.2f} times as much",
         "clock offset": f"The clock of {name} is {lag} {side}",
         "clock jump": f"From about {when} on, {name} is {lag} {side}, as after lost or added rows",
-        "clock drift": f"The clock of {name} drifts, and ends {lag} {side}",
+        "clock drift": f"The clock of {name} drifts {side} by {lag} over the record",
     }
     filtered = f"{name} has a {flaw.kind} filter of its own, at about {flaw.size:.2g} Hz"
     text = "No change of the structure explains that. It was undone before the verdict."
