@@ -62,10 +62,16 @@ def sides_of(assessment: AssessmentData) -> list[Side]:
     ]
 
 
-def advise(sides: Sequence[Side], isolation: Isolation | None = None) -> Advice:
-    """Return the advice that follows from each direction's findings."""
+def advise(
+    sides: Sequence[Side], isolation: Isolation | None = None, *, slight: bool = False
+) -> Advice:
+    """Return the advice that follows from each direction's findings.
+
+    After `slight` shaking, the storey that drifted most is no place to look.
+    """
     signs = _ranked(sides)
     where, why, sure = _placed(signs, sides) if signs else _unplaced(sides)
+    where = "The shaking was too slight to point to any storey." if slight else where
     why += _suspicions(sides)
     dampers = [(side, each) for side in sides for each in side.summary.dampers]
     why += [_said_of(s, each.text) if len(sides) > 1 else each.text for s, each in dampers]

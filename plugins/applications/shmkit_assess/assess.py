@@ -40,6 +40,9 @@ def assess(
     mass: float | Sequence[float] | None = None,
     tmd: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     hazus: tuple[str, str] | None = None,
+    name: str | None = None,
+    drift_limit: float | str | None = None,
+    acceleration_limit: float | str | None = None,
     start: StrPath | Assessment | None = None,
     placement: Choice = DEFAULT_PLACEMENT,
     workers: int | None = None,
@@ -77,6 +80,11 @@ def assess(
         `mass`.
     hazus : tuple of str, optional
         A Hazus building type and code level, such as ``("C1M", "moderate")``. It needs `heights`.
+    name : str, optional
+        The building's, for the report.
+    drift_limit, acceleration_limit : float or str, optional
+        From which the priority is "high": a storey's drift over its height, and a floor's
+        acceleration in m/s²; or texts such as "0.5 %" and "0.3 g". By default 0.48 % and 0.4 g.
     start : path or Assessment, optional
         An earlier assessment of the building. The verdicts then count from the first of its chain.
     placement : str, mapping or Placement
@@ -92,7 +100,8 @@ def assess(
     Returns
     -------
     Assessment
-        Print it, or see its ``directions``, ``to_dict()``, ``report(path)`` and ``save(path)``.
+        Print it, or see its ``priority``, ``directions``, ``to_dict()``, ``report(path)``,
+        ``to_csv(path)`` and ``save(path)``.
 
     Raises
     ------
@@ -118,6 +127,7 @@ def assess(
         "mass": mass,
         "tmd": tmd,
     }
+    options |= {"name": name, "drift_limit": drift_limit, "acceleration_limit": acceleration_limit}
     planned = planning.plan(record, storeys, placement=placement, **options)
     with progress_bar("Assessing", progress) as report:
         return carry_out(planned, hazus, earlier, workers, report)

@@ -1,5 +1,6 @@
 """``shmkit assess``."""
 
+import os
 import re
 import warnings
 from pathlib import Path
@@ -9,7 +10,7 @@ import typer
 
 from shmkit.cli import check_outputs, check_suffixes, hand_over, say
 from shmkit.errors import FindingsWarning, InputError, UnsavedError
-from shmkit.files import whole_file
+from shmkit.files import kind_of, whole_file
 from shmkit_assess import placing
 from shmkit_records.command import Settings, Step, Units
 
@@ -28,9 +29,7 @@ def assess(
     storeys: Annotated[
         int, typer.Option(min=1, help="How many are above the ground, with or without a sensor.")
     ],
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE.html", help="Write the building's report.")
-    ] = None,
+    report: placing.Report = None,
     heights: Annotated[
         str | None,
         typer.Option(
@@ -57,9 +56,11 @@ def assess(
     start: Annotated[
         Path | None, typer.Option(metavar="FILE.nc", help="Compare with an earlier assessment.")
     ] = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print JSON, for programs, and nothing else.")
-    ] = False,
+    as_json: placing.AsJson = False,
+    csv: placing.Table = None,
+    name: placing.Name = None,
+    drift_limit: placing.DriftLimit = None,
+    acceleration_limit: placing.AccelerationLimit = None,
     cases: Annotated[
         Path | None,
         typer.Option(metavar="FOLDER", help="Write each direction's case file, for identify."),
@@ -95,18 +96,25 @@ def assess(
     from shmkit_assess import planning
     from shmkit_assess.assess import carry_out, hazus_class
     from shmkit_assess.assessment import Assessment
+    from shmkit_assess.export import MARKS
     from shmkit_assess.summary import assumed, assumed_data, found
+    from shmkit_reports.export import check_export
     from shmkit_workers.progress import progress_bar
 
-    outputs = {"--output": output, "--report": report}
+    outputs = {"--output": output, "--report": report, "--csv": csv}
     check_outputs(outputs, [*files, start], {"--output": "assessment"})
     check_suffixes(outputs)
+    if csv:
+        check_export(csv, MARKS)
+    if os.access(files[0], os.R_OK) and kind_of(files[0]) == "assessment":
+        raise InputError(f"{files[0]} is a saved assessment, which shmkit report opens")
     if (hazus is None) != (code_level is None) or (hazus and not heights):
         raise InputError("Hazus's damage states need all of --hazus, --code-level and --heights")
     screening = hazus_class(hazus and (hazus, code_level), heights)
     earlier = Assessment.load(start) if start else None
     options = placing.keywords(context.params)
-    options |= {"heights": placing.heights_of(heights), "capacity": capacity}
+    options |= {"heights": placing.heights_of(heights), "capacity": capacity, "name": name}
+    options |= {"drift_limit": drift_limit, "acceleration_limit": acceleration_limit}
     planned = planning.plan(files, storeys, placement=placement, **options)
     if not as_json:
         say(assumed(planned))
@@ -126,7 +134,10 @@ def assess(
     with progress_bar("Assessing") as progress:
         assessment = carry_out(planned, screening, earlier, workers, progress)
     text = assessment.to_dict() if as_json else f"\n{found(assessment)}"
-    hand_over(text, outputs, {"--output": assessment.save, "--report": assessment.report}, as_json)
+    writers = dict(
+        zip(outputs, (assessment.save, assessment.report, assessment.to_csv), strict=True)
+    )
+    hand_over(text, outputs, writers, as_json)
     if unsaved:
         raise unsaved
 

@@ -176,6 +176,12 @@ def measures(
     return Measures(drifts, tuple(map(record.floor, sorted(record.floors))), roof, screened, edges)
 
 
+def peak_records(result: xr.Dataset) -> dict[int, Array]:
+    """Return by floor the accelerations in m/s² of the channel that has its peak."""
+    record = _Accelerations(result, summarize(result))
+    return {floor: record.strongest(floor) for floor in sorted(record.floors)}
+
+
 def _drift(storey: ElementChange, height: float, *, trusted: bool, edge: bool) -> Drift:
     peak, ends = (
         (storey.edge_drift, storey.edge_interval)
@@ -231,6 +237,10 @@ class _Accelerations:
             not self._whole[:, columns].all(),
             max(twists, default=None),
         )
+
+    def strongest(self, floor: int) -> Array:
+        values = self._values[:, self.floors[floor]]
+        return values[:, np.abs(values).max(axis=0).argmax()]
 
     def peak_sway(self, floor: int) -> float:
         """Return the peak in m of a floor's mean sway; NaN unless its records are whole."""

@@ -1,7 +1,8 @@
-"""The options that say where channels are, for the commands that need no case."""
+"""The options that describe a building and its channels, which several commands share."""
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -91,6 +92,30 @@ Dampers = Annotated[
         "kg is needed; also floor, damping_ratio, breakaway, and sensor again. May be repeated.",
     ),
 ]
+Name = Annotated[str | None, typer.Option("--name", help="The building's, for the report.")]
+DriftLimit = Annotated[
+    str | None,
+    typer.Option(
+        "--drift-limit",
+        metavar="RATIO",
+        help="From which the priority is high, as 0.005 or 0.5%. By default 0.48%.",
+    ),
+]
+AccelerationLimit = Annotated[
+    str | None,
+    typer.Option(
+        "--acceleration-limit",
+        metavar="M/S2",
+        help="The same for the floors, also as 0.3g. By default 0.4g.",
+    ),
+]
+Report = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE.html", help="Write the building's report.")
+]
+Table = Annotated[
+    Path | None, typer.Option("--csv", metavar="FILE.csv", help="Write a table of the storeys.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs, and nothing else.")]
 PlacementName = Annotated[
     str, typer.Option("--placement", metavar="NAME", help="The plugin that places the channels.")
 ]

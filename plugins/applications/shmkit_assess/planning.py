@@ -22,7 +22,8 @@ from shmkit_assess import dampers, layout
 from shmkit_assess.casefile import planned_text
 from shmkit_assess.contract import Arrangement, Axis, Placed, Placement, Recorded
 from shmkit_assess.isolation import isolation_of
-from shmkit_assess.sources import channels_of
+from shmkit_assess.limits import Limits
+from shmkit_assess.sources import channels_of, sources_of
 from shmkit_assess.values import ChannelUse, Plan, PlannedDirection
 from shmkit_assess.wiring import Wiring, weights_of, wiring
 from shmkit_records.formats import Found
@@ -46,6 +47,9 @@ def plan(
     yielding_dampers: Sequence[int] | None = None,
     mass: float | Sequence[float] | None = None,
     tmd: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    name: str | None = None,
+    drift_limit: float | str | None = None,
+    acceleration_limit: float | str | None = None,
     placement: Choice = DEFAULT_PLACEMENT,
     **options: Any,
 ) -> Plan:
@@ -65,12 +69,12 @@ def plan(
     heights, size = each_storeys(heights, storeys), layout.checked_size(plan)
     if capacity is not None and not (isinstance(capacity, Real) and 0 < capacity <= _FURTHEST):
         raise InputError(f"capacity should be the bearings' travel in m, but is {capacity!r:.80}")
-    told = dampers.told(tmd, mass)
+    owned, told = Limits.of(drift_limit, acceleration_limit), dampers.told(tmd, mass)
     if hung := {name: each.floor or storeys for each in told for name in each.sensors}:
         options["floor"] = {**(options.get("floor") or {}), **hung}
     placer, reading = split_options(placement, options, heights)
-    found, name = channels_of(record, reading)
-    with naming(name):
+    found, files = channels_of(record, reading)
+    with naming(files):
         arrangement = placer.place(labelled := recorded(found, reading), storeys)
         arrangement, on_dampers = dampers.set_aside(arrangement, told, labelled)
         arrangement = checked(placer, arrangement, found, reading)
@@ -117,15 +121,14 @@ def plan(
     stations = Counter(traces[each.name].station for each in channels if each.direction)
     station = stations.most_common(1)[0][0] or ""
     date, dated, clock = str(directions[0].record.attrs.get("start_time", "")).partition("T")
-    title = (station or name) + f", {date} {clock[:5]} UTC" * bool(dated)
+    title = (station or files) + f", {date} {clock[:5]} UTC" * bool(dated)
     assumptions = (
         *arrangement.assumptions,
         *_said(directions, channels, structure, spatial=bool(ways)),
         _on_heights(heights),
     )
-    return Plan(
-        directions, storeys, heights, assumptions, channels, None, title, station, isolation
-    )
+    about = title, station, isolation, str(name or ""), owned, sources_of(record, reading)
+    return Plan(directions, storeys, heights, assumptions, channels, None, *about)
 
 
 def split_options(

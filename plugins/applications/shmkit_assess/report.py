@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from scipy.constants import g
-
 from shmkit.contracts import Measurements
 from shmkit.files import StrPath
 from shmkit_assess.advice import Side, advise, first_end, first_place, on_bearings, sides_of
 from shmkit_assess.drawings import bearings_figure, plan_drawing
 from shmkit_assess.hazus import DAMAGE_STATES
 from shmkit_assess.measures import Drift
+from shmkit_assess.priority import of_assessment
+from shmkit_assess.spectra import spectra, spectra_figure
 from shmkit_assess.values import USES, AssessmentData, ChannelUse
 from shmkit_reports import phrases
 from shmkit_reports.phrases import storey_range
@@ -23,8 +23,14 @@ from shmkit_reports.report import parts, templates, write_page
 def write_report(assessment: AssessmentData, path: StrPath) -> None:
     """Write the page, whole or not at all."""
     sides, isolation = sides_of(assessment), assessment.isolation
+    priority = of_assessment(assessment)
+    shaken = any("spectrum" not in each.result for each in assessment.directions)
     environment = templates("shmkit_assess")
-    environment.filters |= {"mm": phrases.drift_length, "ratio": phrases.drift_ratio, "g": _in_g}
+    environment.filters |= {
+        "mm": phrases.drift_length,
+        "ratio": phrases.drift_ratio,
+        "g": phrases.in_g,
+    }
     environment.filters["chance"] = phrases.chance
     drawn = [side.measures for side in sides if side.summary.conclusive]
     ends = [end for each in drawn for drift in each.edges for end in _ends(drift)]
@@ -45,6 +51,8 @@ def write_report(assessment: AssessmentData, path: StrPath) -> None:
                 "floors": {floor.floor: floor for floor in side.measures.floors},
                 "grounds": sum(c.floor == 0 and c.direction == side.name for c in used) or 1,
                 "loops": shared["images"].get("loops"),
+                "spectra": shaken
+                and Image(partial(spectra_figure, assessment, spectra(direction.result)), True),
                 "evidence": environment.get_template("evidence.html.jinja").render(shared),
             }
         )
@@ -53,14 +61,15 @@ def write_report(assessment: AssessmentData, path: StrPath) -> None:
         path,
         title=assessment.title,
         assessment=assessment,
-        advice=advise(sides, isolation),
+        priority=priority,
+        advice=advise(sides, isolation, slight=priority.level == "low"),
         plan=plan_drawing(assessment, first_place(sides), first_end(sides)),
         bearings=isolation and list(on_bearings(isolation)),
         bearings_figure=isolation
         and isolation.histories is not None
         and Image(partial(bearings_figure, isolation), True),
         uses=USES,
-        shaken=any("spectrum" not in each.result for each in assessment.directions),
+        shaken=shaken,
         directions=directions,
         floors=sorted({floor.floor for side in sides for floor in side.measures.floors})[::-1],
         labels={channel.name: channel.label or channel.name for channel in used},
@@ -114,7 +123,3 @@ def _storeys(side: Side, places: list[str | None], reach: float) -> Iterator[dic
             "interval": interval and write(*interval).rpartition(" ")[0],
             "bar": [round(100 * end / reach, 1) for end in _ends(drift) if math.isfinite(peak)],
         }
-
-
-def _in_g(acceleration: float) -> str:
-    return f"{acceleration / g:#.2g}\u00a0g".replace(".\u00a0", "\u00a0")

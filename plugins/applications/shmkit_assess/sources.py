@@ -1,5 +1,6 @@
 """The channels of what the user gave, under the names by which a case finds them."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from shmkit.errors import InputError
+from shmkit_assess.values import Source
+from shmkit_records.archives import files_in
 from shmkit_records.contract import Trace
 from shmkit_records.formats import Found
 from shmkit_records.messages import some
@@ -39,6 +42,19 @@ def channels_of(record: Any, options: Mapping[str, Any]) -> tuple[list[Found], s
         labels = [each.label for each in found]
         found = [found[at] for at in dict.fromkeys(find(c, labels) for c in settings.columns)]
     return _as_on_drawings(found), name
+
+
+def sources_of(record: Any, options: Mapping[str, Any]) -> tuple[Source, ...]:
+    """Return the files of a record that has been read, with those that describe its channels."""
+    if isinstance(record, pd.DataFrame | xr.Dataset):
+        return ()
+    paths = [file for path in as_paths(record) for file in files_in(path)]
+    paths += as_paths(described) if (described := options.get("stationxml")) else []
+    sources = []
+    for path in filter(Path.is_file, as_paths(paths)):
+        with path.open("rb") as file:
+            sources.append(Source(path.name, hashlib.file_digest(file, "sha256").hexdigest()))
+    return tuple(sources)
 
 
 def _in_memory(record: xr.Dataset, dt: float | None) -> list[Found]:

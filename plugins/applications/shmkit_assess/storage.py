@@ -11,7 +11,8 @@ from shmkit.errors import InputError
 from shmkit.files import StrPath
 from shmkit.results import plain
 from shmkit_assess.isolation import Isolation
-from shmkit_assess.values import AssessmentData, Building, ChannelUse, Direction
+from shmkit_assess.limits import Limits
+from shmkit_assess.values import AssessmentData, Building, ChannelUse, Direction, Source
 
 _KIND, _BEARINGS = "assessment", "bearings"
 
@@ -39,6 +40,8 @@ def load_assessment(path: StrPath) -> dict[str, Any]:
             Direction(**each, result=xr.load_dataset(path, group=_group(number), engine="h5netcdf"))
             for number, each in enumerate(about["directions"], 1)
         ]
+        about["limits"] = Limits(**about.get("limits", {}))
+        about["sources"] = [Source(**each) for each in about.get("sources", ())]
         if numbers := about.get("isolation"):
             about["isolation"] = _isolation(path, numbers)
         return vars(Building(**_with_tuples(about)))

@@ -10,6 +10,7 @@ from scipy.constants import g
 from shmkit import wording
 from shmkit.results import plain
 from shmkit_assess.advice import Side, advise, on_bearings, sides_of
+from shmkit_assess.priority import of_assessment
 from shmkit_assess.values import USES, AssessmentData, ChannelUse, Plan
 from shmkit_reports.phrases import chance, drift_ratio
 from shmkit_reports.text import aligned, bulleted, paragraphs, wrapped
@@ -23,13 +24,16 @@ def as_data(assessment: AssessmentData) -> dict[str, Any]:
     for direction, side in zip(data["directions"], sides, strict=True):
         direction |= side.summary.to_dict() | {"measures": side.measures.to_dict()}
     data["isolation"] = assessment.isolation and assessment.isolation.to_dict()
-    advice = advise(sides, assessment.isolation)._asdict()
+    priority = of_assessment(assessment)
+    data |= {"priority": priority.level, "priority_reason": priority.reason}
+    data["limits"] = dict(zip(("drift", "acceleration"), assessment.limits.in_force, strict=True))
+    advice = advise(sides, assessment.isolation, slight=priority.level == "low")._asdict()
     return data | {"hazus": plain(assessment.hazus), "advice": advice}
 
 
 def assumed_data(plan: Plan | AssessmentData) -> dict[str, Any]:
     """Return what `assumed` says, as data."""
-    keys = ("title", "station", "storeys", "heights", "assumptions", "channels")
+    keys = ("name", "title", "sources", "station", "storeys", "heights", "assumptions", "channels")
     return {
         "format_version": FORMAT_VERSION,
         **{key: plain(getattr(plan, key)) for key in keys},
@@ -45,7 +49,7 @@ def as_text(assessment: AssessmentData) -> str:
 def assumed(plan: Plan | AssessmentData) -> str:
     """Return the title, and what `placed` does."""
     title = f"{plan.title}: " * bool(plan.title) + wording.counted(plan.storeys, "storey")
-    return f"{title}\n\n{placed(plan)}"
+    return f"{plan.name}\n" * bool(plan.name) + f"{title}\n\n{placed(plan)}"
 
 
 def placed(plan: Plan | AssessmentData) -> str:
@@ -81,8 +85,10 @@ def found(assessment: AssessmentData) -> str:
     ]
     if isolation := assessment.isolation:
         parts.append(f"== The bearings ==\n{wrapped(' '.join(on_bearings(isolation)))}")
-    advice = advise(sides, isolation)
-    return "\n\n".join([*parts, "\n".join(["== The building ==", *map(wrapped, advice)])])
+    priority = of_assessment(assessment)
+    advice = advise(sides, isolation, slight=priority.level == "low")
+    last = [*advice, f"Priority: {priority.level}. {priority.reason}"]
+    return "\n\n".join([*parts, "\n".join(["== The building ==", *map(wrapped, last)])])
 
 
 def _remarks(channel: ChannelUse) -> str:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+
+from shmkit_assess.limits import Limits
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -97,6 +99,13 @@ class Direction:
     result: xr.Dataset = field(repr=False)
 
 
+class Source(NamedTuple):
+    """A file of the record: its name without the folder, and its SHA-256 in hexadecimal."""
+
+    name: str
+    sha256: str
+
+
 _Direction = TypeVar("_Direction", covariant=True)
 
 
@@ -124,6 +133,13 @@ class Building(Generic[_Direction]):
         Empty if the files name none.
     isolation : Isolation or None
         What the bearings did, if it stands on any.
+    name : str
+        The user's for the building.
+    limits : Limits
+    sources : tuple of Source
+        Empty if the record was in memory.
+    doubt : str
+        What keeps its priority from being low or medium, as a clause; empty if nothing does.
     """
 
     directions: tuple[_Direction, ...]
@@ -135,6 +151,10 @@ class Building(Generic[_Direction]):
     title: str = ""
     station: str = ""
     isolation: Isolation | None = None
+    name: str = ""
+    limits: Limits = Limits()  # noqa: RUF009
+    sources: tuple[Source, ...] = ()
+    doubt: str = ""
 
     def level(self, floor: int | None) -> str:
         """Return "ground", "floor 2" or "roof"; floor n is on top of storey n.

@@ -1,6 +1,7 @@
 """A result's histories as a table."""
 
 import csv
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -11,9 +12,11 @@ from shmkit.contracts import Array
 from shmkit.errors import InputError
 from shmkit.files import StrPath, whole_file
 from shmkit.results import whole_result
+from shmkit_reports.text import visible
 
 _LONGEST_HEADER = 10_000_000  # bytes
 _CELLS_AT_ONCE = 200_000
+_FORMULA = re.compile(r"(^|;)(?=\s*[-=+@])")  # some spreadsheets split a cell at its semicolons
 
 
 def write_csv(result: xr.Dataset, path: StrPath) -> None:
@@ -32,6 +35,20 @@ def write_csv(result: xr.Dataset, path: StrPath) -> None:
         return "".join(template % tuple(row) for row in rows.tolist()).replace("nan", "")
 
     write_rows(path, [headers], map(lines, range(0, len(columns[0]), stride)))
+
+
+def inert(text: str) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    return _FORMULA.sub(r"\1'", visible(text))
+
+
+def cell(value: object) -> str:
+    """Return a number, a truth or a text as a cell. An unknown one is empty."""
+    if isinstance(value, str):
+        return inert(value)
+    if isinstance(value, float):
+        return f"{value:.9g}" if np.isfinite(value) else ""
+    return "" if value is None else str(value).lower()
 
 
 def write_rows(path: StrPath, rows: Sequence[Sequence[str]], lines: Iterable[str] = ()) -> None:

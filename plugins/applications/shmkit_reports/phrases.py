@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from scipy.constants import g
+
 from shmkit import wording
 from shmkit.contracts import DamperHealth, ElementChange
 from shmkit_reports.summary import Summary, within
@@ -88,6 +90,11 @@ def drift_ratio(*ratios: float) -> str:
 def drift_length(*metres: float) -> str:
     """Return a drift, or the two ends of an interval, in mm with two digits."""
     return _two_digits([1e3 * value for value in metres], "mm")
+
+
+def in_g(acceleration: float) -> str:
+    """Return an acceleration that is in m/s² as a multiple of g, with two digits."""
+    return _two_digits([acceleration / g], "g")
 
 
 def _two_digits(values: list[float], units: str) -> str:

@@ -13,7 +13,7 @@ from shmkit.files import StrPath, whole_file
 from shmkit.results import up_to_date, whole_result
 from shmkit_reports import phrases, tables
 from shmkit_reports.pictures import Pictures
-from shmkit_reports.summary import condition, gravest, mode_rows, summarize
+from shmkit_reports.summary import condition, gravest, mode_rows, summarize, untested
 
 _MOST_EVENTS = 100
 _NO_SETTINGS = ("excitation", "damage", "truth", "ground", "base", "forces", "sensors", "across")
@@ -45,7 +45,7 @@ def templates(*packages: str) -> jinja2.Environment:
     said += [phrases.damper_rows, mode_rows]
     environment.filters |= {each.__name__: each for each in said}
     environment.filters |= {"condition": condition, "spoken": wording.spoken, "glued": _glued}
-    environment.tests["known"] = math.isfinite
+    environment.tests |= {"known": math.isfinite, "untested": untested}
     environment.globals["say"] = wording
     return environment
 
@@ -87,4 +87,6 @@ def parts(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _glued(text: str) -> str:
-    return re.sub(r"(?<=\d) (?=mm\b)|(?<=Storey) (?=\d)", "\u00a0", wording.glued(text, "\u00a0"))
+    return re.sub(
+        r"(?<=\d) (?=(?:mm|g)\b)|(?<=Storey) (?=\d)", "\u00a0", wording.glued(text, "\u00a0")
+    )

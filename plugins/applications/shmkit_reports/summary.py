@@ -144,6 +144,7 @@ class Summary:
         among = listed.copy()
         if len(listed) > _MOST_ROWS:
             listed = [each for each in listed if each.state != "unchanged" or each.yielded]
+        listed = [each for each in listed if not untested(each) or each.yielded]
         header = ["", "before", "after", "change", "95 % interval", ""]
         rows = [
             [
@@ -162,8 +163,11 @@ class Summary:
         then = "the first result" if self.since else f"{self.before_time:.1f} s"
         title = f"Stiffness at {self.end_time:.1f} s against {then}"
         lines = aligned([header, *rows], range(1, len(header) - 1)) if rows else []
-        hidden = Counter(_remark(each) for each in among if each not in listed)
-        lines += [f"  {wording.counted(n, 'element')}: {remark}" for remark, n in hidden.items()]
+        hidden = [each for each in among if each not in listed]
+        counts = Counter(_remark(each) for each in hidden if not untested(each))
+        lines += [f"  {wording.counted(n, 'element')}: {remark}" for remark, n in counts.items()]
+        if names := [each.element for each in hidden if untested(each)]:
+            lines.append(f"  {wording.places(names)}: cannot be tested")
         return "\n".join([title, *lines])
 
     def _event_table(self) -> str:
@@ -271,5 +275,9 @@ def _remark(element: ElementChange) -> str:
 
 def condition(element: ElementChange) -> str:
     """Return an element's state for a reader."""
-    untested = element.state == "unchanged" and math.isnan(element.change)
-    return "cannot be tested" if untested else wording.state(element.state)
+    return "cannot be tested" if untested(element) else wording.state(element.state)
+
+
+def untested(element: ElementChange) -> bool:
+    """Say whether the record tells nothing of an element singly."""
+    return element.state == "unchanged" and math.isnan(element.change)

@@ -9,7 +9,7 @@ import numpy as np
 
 from shmkit.contracts import Array
 from shmkit.files import StrPath
-from shmkit_reports.export import check_export, write_rows
+from shmkit_reports.export import check_export, inert, write_rows
 from shmkit_reports.text import WIDTH, aligned, visible
 
 RUNS = "runs"
@@ -30,7 +30,6 @@ _ESCAPES = {
     '"': "''",
     "−": "$-$",
 }
-_FORMULA = re.compile(r"(^|;)(?=\s*[-=+@])")  # some spreadsheets split a cell at its semicolons
 
 
 class Column(NamedTuple):
@@ -88,13 +87,13 @@ class Table(NamedTuple):
             heading, *cells = each.shown()
             if not each.has_numbers:
                 pairs = zip(cells, each.cells, strict=True)
-                cells = [_inert(text) if isinstance(cell, str) else text for text, cell in pairs]
-                columns.append([_inert(heading), *cells])
+                cells = [inert(text) if isinstance(cell, str) else text for text, cell in pairs]
+                columns.append([inert(heading), *cells])
                 continue
             for end, values in zip(("", " low", " high"), np.transpose(each.cells), strict=True):
                 if not end or not np.isnan(values).all():
                     cells = ["" if math.isnan(v) else f"{v:.6g}" for v in each.factor * values]
-                    columns.append([_inert(heading + end), *cells])
+                    columns.append([inert(heading + end), *cells])
         check_export(path, CSV_MARK)
         write_rows(path, list(zip(*columns, strict=True)))
 
@@ -145,8 +144,3 @@ def _latex(text: str, is_number: bool) -> str:
         return "--"
     text = re.sub(r"e([-+]\d+)", lambda power: rf"\times10^{{{int(power[1])}}}", text)
     return "$" + text.replace(" [", r"\ [").replace("inf", r"\infty") + "$"
-
-
-def _inert(text: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return _FORMULA.sub(r"\1'", visible(text))

@@ -86,6 +86,9 @@ class Building(Structure):
     """Whether it stands on bearings. The ground channels are then those just above them."""
     yielding_dampers: tuple[PositiveInt, ...] = ()
     """The storeys with dampers that yield by design, so that yielding there is no damage."""
+    track: bool = True
+    """Whether `identify` runs the filter. Without it there are no histories and no events, and
+    the same verdict comes in about half the time."""
     beam_ratio: float | None = Field(None, ge=0)
     """For simulation: the beams' ΣEI/L over the columns' ΣEI/h. 0 is a wall, 100 a shear frame."""
     columns: tuple[PositiveFloat, ...] | None = None
@@ -267,7 +270,8 @@ class Building(Structure):
             values = record.with_plane(values)
         reduced = reduce(found, self.model_copy(update={"fitted": fitted}), record)
         fitted = fitted.model_copy(update={"reduced": reduced})
-        return Calibrated(self.model_copy(update={"fitted": fitted}), values, found)
+        calibrated = self.model_copy(update={"fitted": fitted})
+        return Calibrated(calibrated, values, found, tracked=self.track)
 
     def reduced(
         self, inputs: Sequence[Signal], sensors: Sequence[Signal], dt: float

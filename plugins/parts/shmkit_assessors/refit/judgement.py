@@ -242,7 +242,7 @@ class Judgement:
             overruled=[
                 change.element
                 for change, drift in zip(self._changes, filtered, strict=True)
-                if np.isfinite(change.peak_drift) and change.peak_drift != drift
+                if np.isfinite(change.peak_drift + drift) and change.peak_drift != drift
             ],
         )
         notes = chain(notes, verdict.on_amplitude(self._overall, self.comparison.earliest))
