@@ -79,15 +79,15 @@ class Clock:
             marks = [mark[2] for mark in state["marks"] if mark[0] == skipped]
             if not marks or marks[0] == _checksum(row.values):
                 if not skipped:
-                    yield _notice(
+                    yield notice(
                         "repeat", "the rows start from the beginning; known ones are skipped"
                     )
                 state["skipped"] += 1
                 return
-            yield _notice("continued", "the rows have no time, so they are taken to follow on")
+            yield notice("continued", "the rows have no time, so they are taken to follow on")
         state["skipped"] = None
         if row.problem:
-            yield _bad(row.problem)
+            yield bad_row(row.problem)
         yield self._accept(state["count"] * self._dt, row.values)
 
     def place(self, row: Row) -> Iterator[Array | Line]:
@@ -97,7 +97,7 @@ class Clock:
             return
         is_old = row.time is None or (state["count"] and self._stride(row.time) < 0.5)
         if row.problem and not (is_old and (state["repeating"] or state["seeking"])):
-            yield _bad(row.problem)
+            yield bad_row(row.problem)
         if row.time is None:
             return  # the next good time shows the sample to be missing
         if state["count"] and 0.5 <= self._stride(row.time) < 1.5:
@@ -158,9 +158,9 @@ class Clock:
                 yield from self._drop_held(repeated=True)
                 return
             state["set_back"], missing = True, self._longest_gap
-            yield _notice("clock", f"the clock went back from {last:.15g} s to {first:.15g} s")
+            yield notice("clock", f"the clock went back from {last:.15g} s to {first:.15g} s")
         elif missing > _SMALL_GAP:
-            yield _notice("gap", f"no rows came between {last:.15g} s and {first:.15g} s")
+            yield notice("gap", f"no rows came between {last:.15g} s and {first:.15g} s")
         state["repeating"] = False
         for number, (time, values) in enumerate(held):
             for _ in range(
@@ -181,10 +181,10 @@ class Clock:
             if is_old and (repeated or any(self._verdicts())):
                 state["repeating"] = True
                 text = f"the rows went back to {held[0][0]:.15g} s{after}; known ones are skipped"
-                yield _notice("repeat", text)
+                yield notice("repeat", text)
             else:
                 for time, _ in held:
-                    yield _bad(f"the time {time:.15g} s is out of place{after}")
+                    yield bad_row(f"the time {time:.15g} s is out of place{after}")
         held.clear()
 
     def _accept(self, time: float, values: Array) -> Array:
@@ -213,9 +213,11 @@ def _checksum(values: Array) -> int:
     return zlib.crc32(np.where(values == values, values, np.inf).tobytes())
 
 
-def _bad(message: str) -> Line:
+def bad_row(message: str) -> Line:
+    """Return the line for data that cannot be used."""
     return {"type": "bad-row", "message": message}
 
 
-def _notice(kind: str, message: str) -> Line:
+def notice(kind: str, message: str) -> Line:
+    """Return the line for something that befell the stream."""
     return {"type": "notice", "kind": kind, "message": message}

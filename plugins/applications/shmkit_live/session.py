@@ -1,7 +1,8 @@
-"""One run of ``shmkit monitor``: lines in, JSON lines out, and a checkpoint to resume from."""
+"""One run of ``shmkit monitor``: rows in, JSON lines out, and a checkpoint to resume from."""
 
 import secrets
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,28 +12,29 @@ from shmkit import Case
 from shmkit.contracts import Array, Event, ResultAssessor
 from shmkit.errors import DivergenceError, InputError
 from shmkit.results import load
+from shmkit_assess.limits import Limits
 from shmkit_live.clock import Clock, Line, time_step
 from shmkit_live.health import Health
 from shmkit_live.keeping import Keeper
 from shmkit_live.monitor import Monitor
-from shmkit_live.reading import Eager
+from shmkit_live.packets import HEAD_BYTES, is_miniseed, piped, served
+from shmkit_live.reading import Feed, TextFeed, peeked, reader_of
+from shmkit_live.station import StationFeed
 from shmkit_live.verdicts import Shaking
 from shmkit_live.worker import Worker
+from shmkit_records.channels import record_settings
 from shmkit_records.contract import Row
-from shmkit_records.reading import read_options
-from shmkit_records.stream import CaseRows, text_lines
 
 _FIRST_ROWS = 64  # to find the time step from; the default filter waits for as many
 _BLOCK = 256  # samples pushed at once, so that an event is not held up by a backlog
 _CHECKPOINT_ROWS = 5000  # a resumed run has at most these to work through again
 _GAP_PERIODS = 10  # of the first mode; after a longer gap the filter has lost the motion anyway
-_LONGEST_PREAMBLE = 1000  # lines that a checkpoint keeps of the header
 _DT_AGREEMENT = 0.02  # the first rows' rounded times show the step no better
 _NOTES = "shmkit monitor"
 
 
 class Session:
-    """Feeds a `Monitor` from a stream of text.
+    """Feeds a `Monitor` from a stream.
 
     Parameters
     ----------
@@ -50,6 +52,8 @@ class Session:
         The folder for each shaking's result and report.
     survey : float, optional
         As for `Monitor`.
+    limits : Limits, optional
+        For the verdicts' priorities.
     """
 
     def __init__(
@@ -63,18 +67,17 @@ class Session:
         status: float = 10.0,
         results: Path | None = None,
         survey: float | None = None,
+        limits: Limits | None = None,
     ) -> None:
         self._survey = survey
         self._case, self._emit, self._checkpoint, self._status = case, emit, checkpoint, status
-        self._source = CaseRows(case)
-        self._parser = self._source.parser
-        self._dt = dt or read_options(case.record).dt
+        self._feed: Feed | None = None
+        self._dt = dt or record_settings(case).dt
         self._keeper = Keeper(checkpoint)
         self._batch: list[Row] = []
-        self._preamble: list[str] = []
         self._started = self._ending = False
         self._saved_at = 0
-        self._worker = Worker(results)
+        self._worker = Worker(results, limits or Limits())
         # The events and the status already say all that an assessor of the filter's result would.
         assesses = results or survey or not isinstance(case.assessor, ResultAssessor)
         self._verdicts = bool(assesses or case.structure.needs_calibration) and self._worker
@@ -85,19 +88,36 @@ class Session:
             step = self._dt or self._start.attrs["dt"]
             Monitor(case, step, start=self._start, verdicts=self._verdicts, survey=survey)
 
-    def run(self, stream: Any) -> None:
-        """Work until the binary `stream` ends."""
+    def run(self, stream: Any, server: str | None, wait: float) -> None:
+        """Work until the binary `stream` ends, or else on the packets of a SeedLink `server`.
+
+        A channel may be `wait` s later than the others.
+        """
         with self._worker:
             if self._resumes:
                 self._resume(self._resumes)
-            self._run(stream)
+            self._feed = self._opened(stream, server, wait)
+            self._run()
         self._keeper.check()
 
-    def _run(self, stream: Any) -> None:
-        lines = text_lines(Eager(stream, self._keep_up), self._case.record.get("encoding"))
-        for row in self._rows(lines):
-            self._batch.append(row)
-        self._parser.finish()
+    def _opened(self, stream: Any, server: str | None, wait: float) -> Feed:
+        if server is not None:
+            return StationFeed(self._case, partial(served, server), wait)
+        head, read = peeked(reader_of(stream), HEAD_BYTES, self._keep_up)
+        if is_miniseed(head):
+            return StationFeed(self._case, lambda *_: piped(read), wait)
+        return TextFeed(self._case, read)
+
+    def _run(self) -> None:
+        for item in self._items():
+            if isinstance(item, dict):
+                self._work()
+                if self._started:
+                    self._take([item])
+                else:
+                    self._emit(item)
+            else:
+                self._batch.append(item)
         self._work(last=True)
         if not self._started:
             raise InputError("standard input ended before any row of data")
@@ -110,25 +130,15 @@ class Session:
         self._deliver(wait=True)
         self._emit(self._status_line("end"))
 
-    def _rows(self, lines: Iterable[str]) -> Iterator[Row]:
-        known = self._state["preamble"] if self._started else []
-        in_data = False
-        for line in lines:
-            try:
-                # A feeder that goes on after a restart may not send the header again.
-                for old in known if known and line.strip() != known[0].strip() else ():
-                    self._source.parse(old)
-                known = []
-                row = self._source.parse(line)
-            except InputError as error:
-                self._work()
-                self._deliver(wait=True)
-                raise InputError(f"standard input: {error}") from None
-            if row is not None:
-                in_data = True
-                yield row
-            elif not in_data and len(self._preamble) < _LONGEST_PREAMBLE:
-                self._preamble.append(line)
+    def _items(self) -> Iterator[Row | Line]:
+        """Yield what the feed does. If it fails, what has come until then still counts."""
+        assert self._feed
+        try:
+            yield from self._feed.rows(self._state if self._started else {}, self._keep_up)
+        except InputError:
+            self._work()
+            self._deliver(wait=True)
+            raise
 
     def _resume(self, checkpoint: Path) -> None:
         try:
@@ -148,14 +158,15 @@ class Session:
         self._save()
 
     def _begin(self) -> None:
-        dt, timed = self._dt, self._parser.has_time
+        assert self._feed
+        dt, timed = self._dt, self._feed.has_time
         times = [row.time for row in self._batch[:_FIRST_ROWS] if row.time is not None]
         if len(times) > 1:
             seen = time_step(times)
             if dt and abs(seen / dt - 1) > _DT_AGREEMENT:
                 raise InputError(f"dt is {dt:g} s, but the rows' time advances by {seen:.6g} s")
             dt = dt or seen
-        elif stated := self._parser.dt:
+        elif stated := self._feed.dt:
             if dt and abs(stated / dt - 1) > _DT_AGREEMENT:
                 raise InputError(f"dt is {dt:g} s, but the stream's header states {stated:.6g} s")
             dt = dt or stated
@@ -170,7 +181,7 @@ class Session:
             survey=self._survey,
         )
         self._start = None
-        monitor.notes[_NOTES] = {"rows": 0, "timed": timed, "preamble": self._preamble}
+        monitor.notes[_NOTES] = {"rows": 0, "timed": timed, "preamble": []}
         monitor.notes[_NOTES] |= {"clock": {}, "health": {}, "reported": {}, "bad_rows": 0}
         self._attach(monitor)
         self._keeper.begin()
@@ -218,6 +229,8 @@ class Session:
         # A shaking that tells nothing does not undo a loss.
         if line["verdict"] == "cannot tell":
             line["lost"] = self._state.get("lost", [])
+            if line["lost"] and line["priority"] != "high":
+                line |= {"priority": "high", "priority_reason": "It lost stiffness earlier."}
         self._state["lost"] = line["lost"]
         return line
 
@@ -226,13 +239,13 @@ class Session:
         return self._ending and self._checkpoint is not None
 
     def _work(self, *, last: bool = False) -> None:
-        if not self._batch:
+        if not (self._batch and (feed := self._feed)):
             return
         if not self._started:
-            if self._parser.has_time and len(self._batch) < _FIRST_ROWS and not last:
+            if feed.has_time and len(self._batch) < _FIRST_ROWS and not last:
                 return
             self._begin()
-        if self._parser.has_time != self._state["timed"]:
+        if feed.has_time != self._state["timed"]:
             had = "had a" if self._state["timed"] else "had no"
             raise InputError(f"standard input has changed: the earlier rows {had} time column")
         rows, self._batch = self._batch, []
@@ -242,7 +255,7 @@ class Session:
             self._save()
 
     def _save(self) -> None:
-        self._state["preamble"] = self._state["preamble"] or self._preamble
+        self._state |= self._feed.notes if self._feed else {}
         self._keeper.save(self._monitor)
         self._saved_at = self._state["rows"]
 
@@ -274,7 +287,8 @@ class Session:
             samples.clear()
             self._health.add(values)
             time = (monitor.received + np.arange(len(values))) * monitor.dt
-            self._report(lambda: monitor.push_table(time, values, self._source.assumed))
+            assumed = bool(self._feed and self._feed.assumed)
+            self._report(lambda: monitor.push_table(time, values, assumed))
 
     def _report(self, advance: Callable[[], list[Event]]) -> None:
         try:

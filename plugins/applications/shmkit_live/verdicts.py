@@ -9,10 +9,12 @@ import numpy as np
 import xarray as xr
 
 from shmkit import Case, identify
-from shmkit.contracts import Array, AssumedMeasurements, Measurements
+from shmkit.contracts import Array, AssumedMeasurements, Measurements, WithKeywords
 from shmkit.errors import DivergenceError, ShmkitError, ShmkitWarning
 from shmkit.monitoring import build_model, inherited
 from shmkit.results import as_json, chained, findings_of, from_json
+from shmkit_assess.limits import Limits
+from shmkit_assess.priority import Priority, of_results
 from shmkit_reports.summary import Summary, summarize
 
 _MOST_UNTAKEN = 16  # verdicts that are kept for a caller who does not ask for them
@@ -36,7 +38,16 @@ def start_from(case: Case, dt: float, result: xr.Dataset) -> Start:
     return Start(structure, inherited(build_model(case, dt), result))
 
 
-class Shaking(NamedTuple):
+class _Shaking(NamedTuple):
+    number: int
+    start: float
+    end: float
+    summary: Summary | None = None
+    result: xr.Dataset | None = None
+    failure: str = ""
+
+
+class Shaking(WithKeywords, _Shaking):
     """A shaking that has ended, and its verdict.
 
     Attributes
@@ -51,14 +62,11 @@ class Shaking(NamedTuple):
         As `identify` returns it.
     failure : str
         What went wrong; empty if nothing did.
+    priority : Priority
+        Its ``level`` and ``reason``, against the default limits. By name only.
     """
 
-    number: int
-    start: float
-    end: float
-    summary: Summary | None = None
-    result: xr.Dataset | None = None
-    failure: str = ""
+    priority: Priority = Priority("unknown", "The shaking could not be assessed.")
 
 
 class Pending(NamedTuple):
@@ -71,6 +79,7 @@ class Pending(NamedTuple):
     earlier: str | None
     assumed: bool = False
     quiet: bool = False
+    limits: Limits = Limits()
 
 
 class Assessed(NamedTuple):
@@ -91,8 +100,7 @@ def assess(job: Pending) -> Assessed:
         except DivergenceError as error:
             if error.result is None:
                 raise
-            shaking = job.shaking._replace(summary=summarize(error.result), result=error.result)
-            return Assessed(shaking, job.earlier)
+            return Assessed(_judged(job, error.result), job.earlier)
     summary, findings = summarize(result), None
     start = start_from(case, job.dt, result) if summary.conclusive and not job.quiet else None
     if case.assessor.chains and job.earlier:
@@ -100,8 +108,15 @@ def assess(job: Pending) -> Assessed:
         summary = summarize(result)
     if case.assessor.chains and (job.earlier or start or summary.reason == "no baseline"):
         findings = as_json(findings_of(result)[1])
-    shaking = job.shaking._replace(summary=summary, result=result)
-    return Assessed(shaking, findings, start, job.quiet)
+    return Assessed(_judged(job, result), findings, start, job.quiet)
+
+
+def _judged(job: Pending, result: xr.Dataset) -> Shaking:
+    summary, height = summarize(result), getattr(job.case.structure, "height", None)
+    storeys = sum(each.role == "storey" for each in summary.elements)
+    heights = np.broadcast_to(height, storeys).tolist() if height else None
+    priority = of_results([result], heights, job.limits)
+    return job.shaking._replace(summary=summary, result=result, priority=priority)
 
 
 def _as_record(job: Pending) -> tuple[Case, Measurements]:

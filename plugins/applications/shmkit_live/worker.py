@@ -12,6 +12,7 @@ from typing import Any
 import h5netcdf
 
 from shmkit.errors import InputError
+from shmkit_assess.limits import Limits
 from shmkit_live.verdicts import Assessed, Pending, Shaking
 from shmkit_workers.worker import open_pool
 
@@ -34,8 +35,8 @@ class Worker(Executor):
         From a monitor's time to the stream's own, in s.
     """
 
-    def __init__(self, folder: Path | None) -> None:
-        self.folder, self.skipped = folder, 0
+    def __init__(self, folder: Path | None, limits: Limits) -> None:
+        self.folder, self.skipped, self._limits = folder, 0, limits
         self.time_of: Callable[[float], float] = float
         self.stream = ""
         self._pool: Executor | None = None
@@ -44,7 +45,7 @@ class Worker(Executor):
 
     def submit(self, assess: Any, job: Any, /) -> Future[Any]:  # type: ignore[override]
         """Start on a job. Its outcome has no result, which is in the files instead."""
-        start = self.time_of(job.shaking.start)
+        start, job = self.time_of(job.shaking.start), job._replace(limits=self._limits)
         since = f"{start:.15g} s"
         if _DATES[0] < start < _DATES[1]:
             since = f"{datetime.fromtimestamp(start, UTC):%Y-%m-%d %H:%M:%S} UTC"
@@ -85,6 +86,7 @@ class Worker(Executor):
         line |= {"start": self.time_of(shaking.start), "end": self.time_of(shaking.end)}
         line |= {"verdict": "cannot tell", "reason": "failed", "headline": shaking.failure}
         line |= {"lost": [], "files": [], "failure": shaking.failure or None, "summary": None}
+        line |= {"priority": shaking.priority.level, "priority_reason": shaking.priority.reason}
         if summary := shaking.summary:
             line |= {name: getattr(summary, name) for name in ("verdict", "reason", "headline")}
             line["lost"] = [each.element for each in summary.elements if each.state == "lost"]

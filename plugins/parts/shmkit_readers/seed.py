@@ -46,7 +46,7 @@ class SeedReader(Reader):
         """Return what gives a channel its sensitivity, direction and depth."""
         return Stations(path, self.counts, self.measures, self.sensitivity).described
 
-    def _measured(self, traces: list[Trace], coded: bool = True) -> list[Trace]:
+    def measured(self, traces: list[Trace], coded: bool = True) -> list[Trace]:
         """Add what the options say of the instruments, and their codes if the file has `coded`."""
         result, doubtful = [], []
         for trace in traces:

@@ -60,10 +60,10 @@ class MiniSeed(SeedReader):
         """Return each unbroken piece; those of one channel share its name, and are joined."""
         content = path.read_bytes()
         if content.startswith(miniseed3.MARK):
-            return self._measured(merged(miniseed3.pieces(content)))
+            return self.measured(merged(miniseed3.pieces(content)))
         with warnings.catch_warnings(action="ignore"):
             _check_sizes(_stream(content, "MSEED", "miniSEED", headonly=True))
-        return self._measured(_pieces(_stream(content, "MSEED", "miniSEED"), path))
+        return self.measured(_pieces(_stream(content, "MSEED", "miniSEED"), path))
 
 
 class Recorder(SeedReader):
@@ -89,7 +89,7 @@ class Recorder(SeedReader):
         if len(set(places)) < len(places) and not any(trace.stats.channel for trace in stream):
             for number, trace in enumerate(stream, 1):
                 trace.stats.channel = str(number)
-        return self._measured(_pieces(stream, path), code in _CODED)
+        return self.measured(_pieces(stream, path), code in _CODED)
 
 
 class Unmarked(Recorder):
@@ -123,7 +123,7 @@ class Sac(SeedReader):
             found = found._replace(azimuth=given.get("azimuth"), direction=given.get("direction"))
         quantity = _SAC_QUANTITIES.get(header.get("idep"))
         step = _sac_step(float(header["delta"]))
-        return self._measured([found._replace(dt=step, quantity=quantity)])
+        return self.measured([found._replace(dt=step, quantity=quantity)])
 
 
 class Knet(Reader):

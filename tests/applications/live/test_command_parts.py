@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from shmkit.contracts import Row
+from shmkit_assess.limits import Limits
 from shmkit_live.clock import Clock
 from shmkit_live.verdicts import Shaking
 from shmkit_live.worker import Worker
@@ -19,5 +20,5 @@ def test_the_clocks_memory_hardly_grows():
 
 
 def test_a_shaking_that_could_not_be_assessed_is_no_all_clear():
-    line = Worker(None).line(Shaking(1, 0.0, 30.0, failure="out of memory"))
+    line = Worker(None, Limits()).line(Shaking(1, 0.0, 30.0, failure="out of memory"))
     assert (line["verdict"], line["failure"]) == ("cannot tell", "out of memory")
