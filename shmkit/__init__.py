@@ -26,6 +26,7 @@ __all__ = [
     "score",
     "simulate",
     "sweep",
+    "triage",
 ]
 
 # Imported on first use, so that the command line starts at once. Plugins offer the other names.

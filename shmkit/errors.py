@@ -34,7 +34,7 @@ class UnsavedError(InputError):
     Attributes
     ----------
     result : xarray.Dataset or None
-        The history that was to be saved, if it was one.
+        The history or the ranking that was to be saved, if it was one.
     text : str
         What a command had found, which is printed all the same.
     """

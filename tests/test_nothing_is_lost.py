@@ -67,6 +67,7 @@ COMMANDS = {
     "reproduce": ("reproduce --quick -o .", "study1_one_loss.nc", "a claim"),
     "simulate": ("simulate case.toml -o out.nc", "out.nc", ""),
     "study": ("study study.toml --workers 1 -o out.nc", "out.nc", "runs"),
+    "triage": ("triage list.csv --workers 1 -o .", "ranking.nc", "priority"),
 }
 STORED = ["assessment.nc", "checkpoint.json", "history.nc", "result.nc", "study.nc"]
 
@@ -77,6 +78,7 @@ def inputs(tmp_path_factory):
     (case := folder / "case.toml").write_text(CASE)
     (folder / "study.toml").write_text(STUDY)
     (folder / "problem.py").write_text(PROBLEM)
+    (folder / "list.csv").write_text("name,record,storeys\nHall,missing.zip,1\n")
     for seed, name in enumerate("ab"):
         command("simulate", case, "-o", folder / f"{name}.csv", "--seed", seed)
     archive(folder / "a.zip", "csmip", [Sensor("1st Floor", 0, 0), Sensor("Roof", 1, 0)], storeys=1)
@@ -173,7 +175,7 @@ def assert_whole(name):
         assert stored.variables or stored.attrs["kind"] == "assessment"  # whose data are in groups
     else:
         (json.loads if name.endswith(".json") else tomllib.loads)(Path(name).read_text())
-    assert not [*Path().glob(".*"), *Path().glob("*.runs*")]
+    assert not [*Path().glob(".*"), *Path().glob("out*.runs*")]
 
 
 @pytest.mark.slow

@@ -36,7 +36,7 @@ NAMES = {
 }
 ARGUMENTS = {
     "assess": "record storeys heights plan position isolated capacity yielding_dampers mass tmd "
-    "hazus start placement workers progress options",
+    "hazus name drift_limit acceleration_limit start placement workers progress options",
     "history": "case records saved order new_baseline drop compare_all covariate workers progress "
     "options",
     "identify": "case record adaptation assessor start progress",

@@ -159,6 +159,14 @@ def test_the_checkpoint_with_an_ensemble_and_two_strategies(folder):
 
 
 @since_version_3
+def test_the_ranking(folder, tmp_path):
+    ranking = xr.load_dataset(folder / "ranking.nc")
+    assert [each["priority"] for each in ranking.shm.summary().buildings] == ["high", "unknown"]
+    ranking.shm.report(tmp_path / "index.html")
+    assert "Hall" in (tmp_path / "index.html").read_text("utf-8")
+
+
+@since_version_3
 def test_a_checkpoint_on_a_reduced_model(folder):
     record, _, truth = frames.shake(frames.Frame(2), loss={1: 0.5}, duration=12, dt=0.01)
     monitor = shmkit.Monitor.restore(folder / "reduced.json")

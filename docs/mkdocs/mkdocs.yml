@@ -38,6 +38,7 @@ nav:
   - Guides:
       - researcher.md
       - engineer.md
+      - triage.md
       - wind.md
       - plugins.md
   - Background:

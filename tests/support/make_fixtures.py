@@ -7,6 +7,7 @@ released, its files never change.
 import shutil
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import shmkit
 from shmkit.results import FORMAT_VERSION
@@ -56,6 +57,15 @@ def make(folder):
     monitor.save_checkpoint(folder / "ensemble.json")
     make_whole(folder)
     make_reduced(folder)
+    make_ranking(folder)
+
+
+def make_ranking(folder):
+    with TemporaryDirectory() as name:
+        shutil.copy(folder / "record.csv", name)
+        rows = "name,record,storeys,units,lat,lon\nHall,record.csv,1,m/s2,50,7\nMill,none.csv,2\n"
+        (inventory := Path(name, "list.csv")).write_text(rows)
+        shmkit.triage(inventory, workers=1).shm.save(folder / "ranking.nc")
 
 
 def make_reduced(folder):

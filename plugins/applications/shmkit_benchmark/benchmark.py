@@ -21,9 +21,8 @@ from shmkit_benchmark.ranking import ranking
 from shmkit_benchmark.trials import Calibration, Run, set_to
 from shmkit_studies.axes import parse_axis
 from shmkit_studies.metrics import METRICS, ROC_METRICS
-from shmkit_workers.fingerprint import Fingerprints
 from shmkit_workers.jobs import Job, Outcome
-from shmkit_workers.running import Workers
+from shmkit_workers.running import JobList, Workers
 
 VERSION = 2
 """Rises with any change to the problems, their seeds or the ranking."""
@@ -138,18 +137,8 @@ def _as_set(strategy: Adaptation, setting: Outcome) -> Adaptation:
     return set_to(strategy, factor, bool(tracks_only)) or strategy
 
 
-class _Jobs(list[Job]):
-    def job(self, number: int) -> Job:
-        return self[number]
-
-    def fingerprints(self) -> list[bytes]:
-        digests = Fingerprints()
-        shared = digests.installation()
-        return [digests.of([shared, job]) for job in self]
-
-
 def _done(pool: Workers, label: str, jobs: Mapping[Any, Job]) -> dict[Any, Outcome]:
-    return dict(zip(jobs, pool.run(_Jobs(jobs.values()), label), strict=True))
+    return dict(zip(jobs, pool.run(JobList(jobs.values()), label), strict=True))
 
 
 def _assembled(

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -30,12 +30,16 @@ _SINCE = "since the baseline's first record"
 
 
 class _Cell(NamedTuple):
-    """A record in one direction: its findings in the chain and alone, or why it has none."""
+    """A record in one direction: its findings in the chain and alone, or why it has none.
+
+    Only those that are `carried` have the memory that a further record needs.
+    """
 
     verdict: str
     headline: str
     chained: Findings | None = None
     own: Findings | None = None
+    carried: Findings | None = None
 
 
 def _within(chained: Findings, own: Findings, name: str) -> float:
@@ -92,15 +96,19 @@ _ELEMENTS: _Numbers = {
 }
 
 
-def build_history(ledger: Ledger, assessor: Assessor) -> xr.Dataset:
-    """Return the history of a ledger whose records have been assessed.
+class Chains(NamedTuple):
+    """A ledger with an entry for each earthquake, and each direction's chain of them."""
 
-    Raises
-    ------
-    InputError
-        If none of them could be.
-    """
-    stored = ledger.model_dump_json(exclude_defaults=True)
+    ledger: Ledger
+    entries: list[Entry]
+    baselines: list[int]
+    azimuths: dict[str, float | None]
+    cells: list[list[_Cell]]
+    notes: Sequence[str]
+
+
+def chained_records(ledger: Ledger, assessor: Assessor, *, carrying: bool = False) -> Chains:
+    """Continue each record's own findings, and if `carrying` keep their memories too."""
     ledger, repeated, notes = parted(ledger)
     baselines = order.baselines(ledger, repeated)
     apart = strangers.strangers(ledger, baselines, repeated)
@@ -113,7 +121,23 @@ def build_history(ledger: Ledger, assessor: Assessor) -> xr.Dataset:
     azimuths = {name: part.azimuth for entry in entries for name, part in entry.parts.items()}
     directions = list(azimuths) or [""]
     with one_thread():
-        chains = [[*_chain(entries, baselines, repeated, name, assessor)] for name in directions]
+        chains = [
+            [*_chain(entries, baselines, repeated, name, assessor, carrying)] for name in directions
+        ]
+    return Chains(ledger, entries, baselines, azimuths, chains, notes)
+
+
+def build_history(ledger: Ledger, assessor: Assessor) -> xr.Dataset:
+    """Return the history of a ledger whose records have been assessed.
+
+    Raises
+    ------
+    InputError
+        If none of them could be.
+    """
+    stored = ledger.model_dump_json(exclude_defaults=True)
+    ledger, entries, baselines, azimuths, chains, notes = chained_records(ledger, assessor)
+    directions = list(azimuths) or [""]
     cells = list(zip(*chains, strict=True))
     if not any(cell.chained for row in cells for cell in row):
         causes = dict.fromkeys(row[0].headline for row in cells)
@@ -149,6 +173,7 @@ def _chain(
     repeated: repeats.Repeats,
     direction: str,
     assessor: Assessor,
+    carrying: bool,
 ) -> Iterator[_Cell]:
     latest: dict[int, Findings] = {}
     for entry, baseline in zip(entries, baselines, strict=True):
@@ -169,9 +194,8 @@ def _chain(
                 yield _Cell(SKIPPED, f"it cannot be compared with the others: {worded(error)}")
                 continue
             latest[baseline] = chained
-            yield _Cell(
-                chained.verdict, chained.headline, shown(replace(chained, memory=None)), shown(own)
-            )
+            both = shown(replace(chained, memory=None)), shown(own)
+            yield _Cell(chained.verdict, chained.headline, *both, chained if carrying else None)
 
 
 def _labelled(
@@ -212,7 +236,7 @@ def _labelled(
         for name, (units, about, value) in table.items():
             values = np.full(shape[:rank], np.nan)
             for at in np.ndindex(shape[:2]):
-                _, _, chained, own = cells[at[0]][at[1]]
+                _, _, chained, own, _ = cells[at[0]][at[1]]
                 # The numbers of a model that does not fit would pass for the building's in a plot.
                 if chained and own and own.fit.fits and own.reason != "diverged":
                     pairs = zip(chained.elements, own.elements, strict=True)

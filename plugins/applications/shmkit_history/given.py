@@ -61,7 +61,7 @@ def add_records(ledger: Ledger, records: Any, saved: Path | None) -> dict[str, A
 def source_of(entry: Entry) -> list[Path] | None:
     """Return a record's files if they are still where they were, and unchanged."""
     paths = list(map(Path, entry.files))
-    return paths if paths and _content(paths) == entry.content else None
+    return paths if paths and content_of(paths) == entry.content else None
 
 
 def position(ledger: Ledger, wanted: Any) -> int:
@@ -116,7 +116,7 @@ def _entered(name: str, record: Any, entries: list[Entry]) -> tuple[Entry, Any]:
         files, content = [], digest(record, record.attrs if isinstance(record, xr.Dataset) else 0)
     else:
         record = [file for path in as_paths(record) for file in files_in(path)]
-        files, content = [_text(path.resolve()) for path in record], _content(record)
+        files, content = [_text(path.resolve()) for path in record], content_of(record)
     here = [entry for entry in entries if files and entry.files == files]
     if content and (same := [entry for entry in entries if entry.content == content]):
         same[0].files = files or same[0].files
@@ -138,7 +138,8 @@ def _entered(name: str, record: Any, entries: list[Entry]) -> tuple[Entry, Any]:
     return Entry(name=name, content=content, files=files), record
 
 
-def _content(paths: list[Path]) -> str:
+def content_of(paths: list[Path]) -> str:
+    """Return the digest of some files, whatever their names; empty if one cannot be read."""
     contents = []
     for path in paths:
         try:

@@ -1,16 +1,11 @@
 """A folder's table of labels, as people save it."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from shmkit import limits
-from shmkit.errors import InputError, unknown
-from shmkit.files import decode
+from shmkit.errors import InputError
+from shmkit_records.listing import Listed, listed
 from shmkit_records.messages import naming
 from shmkit_studies.labels import as_damage
 
@@ -18,8 +13,6 @@ _NAME = "labels.csv"
 _COLUMNS = ("record", "element", "loss", "time", "duration", "start")
 _UNITS = {"loss": ("", "%"), "time": ("", "s"), "duration": ("", "s")}
 _NOTHING = ("", "-", "–", "n/a", "na", "nan", "none", "null", "sound")
-_LARGEST = 20_000_000  # bytes
-_HEADING = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?", re.DOTALL)
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(.*)", re.DOTALL)
 
 
@@ -33,10 +26,10 @@ def read_labels(path: Path) -> dict[str, dict[str, Any]]:
         raise InputError(f"should be a list of records, or a table of labels; there is no {path}")
     entries: dict[str, dict[str, Any]] = {}
     with naming(path):
-        limits.check_limit(path.stat().st_size, _LARGEST, "bytes")
-        for line, row in _rows(decode(path.read_bytes())):
-            with naming(f"line {line}"):
-                _add(entries, row, path.parent)
+        for row in listed(path, {c: c for c in _COLUMNS}, _is_header, ", ".join(_COLUMNS)):
+            values = _row(row)
+            with naming(f"line {row.line}"):
+                _add(entries, values, path.parent)
         if not entries:
             raise InputError("names no record")
     names = [Path(name).name for name in entries]
@@ -69,56 +62,21 @@ def _add(entries: dict[str, dict[str, Any]], row: dict[str, Any], folder: Path) 
         known["damage"] += damage
 
 
-def _rows(text: str) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Yield each row's line, and its cells that are filled in."""
-    rows, headings = _split(text)
-    for line, cells in rows:
-        filled = [at for at, cell in enumerate(cells) if cell]
-        if not filled or cells[0].startswith("#") or list(map(_heading, cells)) == headings:
-            continue
-        with naming(f"line {line}"):
-            if filled[-1] >= len(headings) or not all(headings[at][0] for at in filled if at):
-                raise InputError("has a cell without a heading; quote a number with a comma")
-            row = {
-                name: _value(name, units, cell)
-                for (name, units), cell in zip(headings, cells, strict=False)
-                if name in _COLUMNS and cell.lower() not in _NOTHING
-            }
-        yield line, row
+def _is_header(names: set[str]) -> bool:
+    return "record" in names and len(names) > 1
 
 
-def _split(text: str) -> tuple[list[tuple[int, list[str]]], list[tuple[str, str]]]:
-    """Return the rows under the header with their lines, and each column's name and units."""
-    for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-        except csv.Error as error:
-            raise InputError(f"is no table: {error}") from None
-        for at, (_, cells) in enumerate(rows):
-            headings = list(map(_heading, cells))
-            names = [name for name, _ in headings]
-            if "record" in names and len(set(names) & set(_COLUMNS)) > 1:
-                _check_names(names)
-                return rows[at + 1 :], headings
-    raise InputError(f"needs a header that names the columns {', '.join(_COLUMNS)}, as text (CSV)")
-
-
-def _check_names(names: list[str]) -> None:
-    for name in filter(None, names):
-        # Further columns are the user's notes, unless one is a slip of the pen.
-        if name not in _COLUMNS and get_close_matches(name, set(_COLUMNS) - set(names), cutoff=0.8):
-            raise InputError(unknown("column", name, _COLUMNS))
-        if name in _COLUMNS and names.count(name) > 1:
-            raise InputError(f"has two columns called {name}")
-    if missing := [name for name in ("element", "loss") if name not in names]:
+def _row(row: Listed) -> dict[str, Any]:
+    if missing := [name for name in ("element", "loss") if name not in row.columns]:
         raise InputError(f"has no column {missing[0]}")
-
-
-def _heading(cell: str) -> tuple[str, str]:
-    match = _HEADING.fullmatch(cell.lower().lstrip("# "))
-    assert match
-    return match[1], match[2] or ""
+    with naming(f"line {row.line}"):
+        if row.problem:
+            raise InputError(row.problem)
+        return {
+            name: _value(name, units, cell)
+            for name, (cell, units) in row.cells.items()
+            if cell.lower() not in _NOTHING
+        }
 
 
 def _value(name: str, stated: str, cell: str) -> str | float:

@@ -95,7 +95,7 @@ def sweep(
     design = Design(base, axes, histories, window, metrics, roc)
     kept_values = 0
 
-    def note(outcome: Outcome) -> None:
+    def note(_: int, outcome: Outcome) -> None:
         nonlocal kept_values
         kept_values += sum(history.values.size for history in outcome.histories.values())
         limits.check_limit(kept_values, limits.VALUES, "values in the histories")

@@ -30,6 +30,6 @@ def progress_bar(
 
 def _plain_bar(label: str, done: int, total: int) -> None:
     """Draw in plain text, which every notebook shows without widgets."""
-    if done == total or done % max(total // 200, 1) == 0:
+    if total and (done == total or done % max(total // 200, 1) == 0):
         bar = "#" * (30 * done // total)
         print(f"\r{label} [{bar:<30}] {done}/{total}", end="\n" * (done == total), flush=True)

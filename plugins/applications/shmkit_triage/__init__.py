@@ -1,0 +1,1 @@
+"""The morning after: the buildings of an inventory, ranked for inspection."""
