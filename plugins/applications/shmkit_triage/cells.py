@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -77,7 +78,7 @@ def as_options(cells: Mapping[str, Cell]) -> dict[str, Any]:
 def coordinate(column: str, cell: Cell) -> float:
     """Return decimal degrees, which may be followed by a point of the compass."""
     limit, points = {"latitude": (90, "ns"), "longitude": (180, "ew")}[column]
-    text = str(cell.value).lower().replace("−", "-").replace(",", ".")
+    text = _plain(cell.value).replace(",", ".")
     match = re.fullmatch(rf"({_NUMBER})\s*°?\s*([{points}]?)", text)
     if not match or abs(degrees := float(match[1])) > limit:
         raise InputError(
@@ -87,7 +88,9 @@ def coordinate(column: str, cell: Cell) -> float:
 
 
 def _numbers(column: str, cell: Cell) -> list[float]:
-    own, text = (_NUMBERS | _LISTS)[column], cell.value.lower().strip("[]() ")
+    own, text = (_NUMBERS | _LISTS)[column], _plain(cell.value).strip("[]() ")
+    if column in ("mass", "sensitivity") and re.search(r"(?<![\d.,])\d{1,3}[., ]\d{3}(?!\d)", text):
+        raise InputError(f"{column} {cell.value!r} may have a thousands separator; leave that out")
     text = re.sub(r"(?<=\d)\s*[x×]\s*", " ", text) if column == "plan" else text
     text, units = re.fullmatch(r"(.*?)\s*([a-z]*)", text, re.DOTALL).groups()  # type: ignore[union-attr]
     apart = re.search(r"\d[\s;]+\d", text)
@@ -109,6 +112,10 @@ def _numbers(column: str, cell: Cell) -> list[float]:
         given = repr(cell.value) + f" in {cell.units}" * bool(cell.units)
         raise InputError(f"{column} should be {wanted}, but is {given}")
     return list(map(int, numbers)) if column in _WHOLE else numbers
+
+
+def _plain(value: Any) -> str:
+    return unicodedata.normalize("NFKC", str(value)).lower().replace("−", "-")
 
 
 def _factor(stated: str, own: str) -> float:

@@ -39,6 +39,10 @@ class Entry(NamedTuple):
         Further keywords of `shmkit.assess`.
     problem : str
         Why it cannot be assessed; empty if nothing is known against that.
+    remark : str
+        What else is wrong with its row.
+    described : tuple of pathlib.Path
+        The StationXML among the options, so that a change in it counts as new.
     """
 
     name: str
@@ -49,6 +53,8 @@ class Entry(NamedTuple):
     limits: Limits = Limits()
     options: Mapping[str, Any] = {}
     problem: str = ""
+    remark: str = ""
+    described: tuple[Path, ...] = ()
 
     def without_folders(self, message: str) -> str:
         """Return a message in one line, for a page that may be passed on."""
@@ -112,21 +118,22 @@ def _entry(where: str, cells: dict[str, Cell], problem: str, folder: Path) -> En
     named = own["name"].value if "name" in own else station or (files and Path(str(files[0])).stem)
     entry = Entry(" ".join(str(named or where).split()), station=station)
     try:
-        if problem:
-            raise InputError(problem)
         if ("latitude" in own) != ("longitude" in own):
             raise InputError("a place needs both latitude and longitude")
         if "latitude" in own:
-            place = (
-                coordinate("latitude", own["latitude"]),
-                coordinate("longitude", own["longitude"]),
-            )
-            entry = entry._replace(place=place)
+            north, east = (coordinate(key, own[key]) for key in ("latitude", "longitude"))
+            entry = entry._replace(place=(north, east))
+    except InputError as error:  # it can be assessed all the same
+        entry = entry._replace(remark=f"the inventory's {where}: {error}")
+    try:
+        if problem:
+            raise InputError(problem)
         if "storeys" not in cells:
             raise InputError("storeys is missing")
         options = as_options(cells)
         if described := options.get("stationxml"):
-            options["stationxml"] = [str(p) for p in _files(_several(described), folder)]
+            entry = entry._replace(described=_files(_several(described), folder))
+            options["stationxml"] = list(map(str, entry.described))
         return entry._replace(
             record=_files(files, folder),
             history=_path(own["history"].value, folder) if "history" in own else None,

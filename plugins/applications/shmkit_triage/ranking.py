@@ -81,7 +81,10 @@ def as_dataset(standings: Sequence[Standing], unused: Mapping[str, str], title: 
         "record": (["; ".join(p.name for p in each.record) for each in entries], "its files"),
         "start_time": (fact("start_time"), "of the record, in UTC"),
         "report": ([r.page and f"{FOLDER}/{Path(r.page).name}" for r in rows], "its file"),
-        "warning": ([each.warning for each in rows], "what reading and fitting warned of"),
+        "warning": (
+            ["; ".join(filter(None, (r.entry.remark, r.warning))) for r in rows],
+            "what reading and fitting warned of",
+        ),
     }
     variables = {name: variable("building", *each) for name, each in numbers.items()}
     for name, (values, meaning) in texts.items():

@@ -184,7 +184,7 @@ class _Work:
     def _fit(self, standing: Standing) -> Fit:
         name = f"{file_stem(standing.entry.name)}.nc"
         # Its place has no part in the fit, and may be added without repeating that.
-        entry = standing.entry._replace(place=None)
+        entry = standing.entry._replace(place=None, remark="")
         return Fit(entry, str(self._folder / FOLDER / name) if self._folder else "")
 
     def _fitted(self, standing: Standing, outcome: Outcome) -> None:

@@ -104,7 +104,7 @@ def _body(
 
 
 def _is_comment(cells: list[str], comment: str) -> bool:
-    return bool(cells) and cells[0].startswith(comment if any(cells[1:]) else "#")
+    return bool(cells) and cells[0].startswith(comment if any(cells[1:]) else ("#", "```"))
 
 
 def _check_names(names: list[str], known: set[str]) -> None:

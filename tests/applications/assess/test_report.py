@@ -43,8 +43,8 @@ def test_the_buildings_page_leads_with_where_to_look(tmp_path):
         yielded_since(), judged(), heights=(4, 3, 3), hazus=hazus, channels=channels
     )
     page = Page(building, tmp_path)
-    order = f"first elevation verdicts yielding floors {'hazus' * bool(hazus)} quality assumed"
-    assert list(page.sections) == order.split()
+    order = f"priority first elevation verdicts yielding floors spectra {'hazus' * bool(hazus)}"
+    assert list(page.sections) == [*order.split(), "quality", "assumed", "signed"]
     assert "at storeys 2 and 3." in page.sections["first"]
     assert "above “2nd Floor”" in page.sections["first"]
     for text in ("north–south", "east–west", "no loss, but yielding", "0.25 %", "0.22 to 0.30"):
@@ -55,7 +55,7 @@ def test_the_buildings_page_leads_with_where_to_look(tmp_path):
     assert not hazus or "screening aid" in page.sections["hazus"]
     assert "safe" not in "".join(page.sections.values())
     links = [a[key] for _, a in page.tags for key in ("src", "srcset", "href") if key in a]
-    assert sum(link.startswith("data:") for link in links) == 1
+    assert sum(link.startswith("data:") for link in links) == 3
     assert all(link.startswith(("data:", "#")) for link in links)
 
 

@@ -83,7 +83,8 @@ def test_toml_and_a_workbook_give_the_same(tmp_path):
         ("heights", "3,6", "without a heading"),
         ("drift_limit", "0.5", "0.5 %"),
         ("acceleration_limit", "3 m", "0.3 g"),
-        ("latitude", "37", "both"),
+        ("mass", "300.000", "thousands"),
+        ("mass", "300 000", "thousands"),
         ("isolated", "perhaps", "yes or no"),
         ("floor", "roof", "NAME=VALUE"),
     ],
@@ -106,6 +107,11 @@ def test_a_bad_row_names_its_cause_and_spoils_no_other(tmp_path, column, cell, w
 def test_a_bad_header_is_refused(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         entries(tmp_path, text)
+
+
+def test_a_bad_place_costs_no_assessment(tmp_path):
+    (entry,) = entries(tmp_path, "name,storeys,lat,lon\nA,4,122,37\n")
+    assert (entry.place, entry.problem) == (None, "") and "latitude should be" in entry.remark
 
 
 def test_every_row_keeps_a_name_of_its_own(tmp_path):
