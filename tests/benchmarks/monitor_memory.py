@@ -4,7 +4,7 @@ Three storeys as a `building` at 25 Hz: an earthquake to calibrate on, then quie
 earthquake at the end. Exits 1 if the memory grows by over 5 % in the last nine tenths of the quiet,
 or a verdict is not "no loss". Needs ``ps``.
 
-    python tests/benchmarks/monitor_memory.py [--hours HOURS]
+    python tests/benchmarks/monitor_memory.py [--hours HOURS] [--survey SECONDS]
 """
 
 import argparse
@@ -65,8 +65,11 @@ class Feeder:
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--hours", type=float, default=1, help="of quiet")
-    minutes, rng, sizes = round(60 * parser.parse_args().hours), np.random.default_rng(0), []
+    parser.add_argument("--survey", help="as for shmkit monitor")
+    given = parser.parse_args()
+    minutes, rng, sizes = round(60 * given.hours), np.random.default_rng(0), []
     command = [sys.executable, "-m", "shmkit", "monitor", "case.toml", "--status", "60"]
+    command += ["--survey", given.survey] if given.survey else []
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "case.toml").write_text(CASE)
@@ -91,7 +94,9 @@ def main():
     print(
         f"{feeder.rows:,} rows in {seconds:.0f} s of CPU; {feeder.events} events; {feeder.verdicts}"
     )
-    return growth > ALLOWED_GROWTH or feeder.verdicts != ["no loss"] * 2
+    # The quiet is only noise, of which a survey cannot tell anything.
+    told = [each for each in feeder.verdicts if not (given.survey and each == "cannot tell")]
+    return growth > ALLOWED_GROWTH or told != ["no loss"] * 2
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def damper_rows(damper: DamperHealth) -> list[tuple[str, str, str]]:
         ("Damping", within(*ratio, "%"), percent(damper.best_damping_ratio)),
         ("Damping added", percent(damper.added_damping), percent(damper.best_added_damping)),
         ("Mass ratio", percent(damper.mass_ratio), ""),
-        ("Floor’s peak", f"{damper.peak_floor_acceleration:#.2g} m/s²", ""),
+        ("Floor’s peak in that mode", f"{damper.peak_floor_acceleration:#.2g} m/s²", ""),
     ]
     rows += [("Peak stroke", drift_length(damper.peak_stroke), "")] * (damper.peak_stroke >= 0)
     return rows + [("Friction", f"{damper.friction:#.2g} m/s²", "")] * (damper.friction > 0)
