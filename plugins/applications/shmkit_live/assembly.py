@@ -105,8 +105,11 @@ class Assembly:
         ):
             self._held[name].append(new)
             self._counts[name] += len(packet.values)
+        # What a silent channel lacks until this packet has been waited for already.
+        self._skips[name] = min(
+            new.first if name in self.silent else self._skips.get(name, 0), new.first
+        )
         self.silent.discard(name)
-        self._skips[name] = min(self._skips.get(name, 0), new.first)
         return True
 
     def rows(self) -> Iterator[tuple[Array, Array]]:

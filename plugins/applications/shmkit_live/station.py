@@ -155,7 +155,7 @@ class StationFeed(Feed):
     def _note_position(self) -> None:
         """Note for each station the packet up to which all have been worked on."""
         self._yielded, positions = 0, {s: p.sequence for s, p in self._latest.items()}
-        for packet in self._assembly.waiting() if self._assembly else ():
+        for packet in self._assembly.waiting() if self._assembly and positions else ():
             station = station_of(packet.channel)
             if packet.sequence is not None and (latest := positions.get(station)) is not None:
                 positions[station] = min(latest, packet.sequence - 1)
