@@ -84,7 +84,7 @@ def triage(
     >>> print(triage("inventory.csv", "ranking").shm.summary())  # doctest: +SKIP
     """
     source = Path(inventory).expanduser()
-    folder = None if output is None else Path(output).expanduser().absolute()
+    folder = None if output is None else Path(output).expanduser()
     (pool := Workers(workers, scheduler, folder and folder / _RUNS, progress)).check()
     entries = read_inventory(source)
     with ExitStack() as stack:
@@ -185,7 +185,7 @@ class _Work:
         name = f"{file_stem(standing.entry.name)}.nc"
         # Its place has no part in the fit, and may be added without repeating that.
         entry = standing.entry._replace(place=None, remark="")
-        return Fit(entry, str(self._folder / FOLDER / name) if self._folder else "")
+        return Fit(entry, str(self._folder.absolute() / FOLDER / name) if self._folder else "")
 
     def _fitted(self, standing: Standing, outcome: Outcome) -> None:
         standing.take(outcome, final=True)

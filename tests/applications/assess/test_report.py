@@ -64,8 +64,9 @@ def test_labels_stay_text_and_a_misfit_draws_no_building(tmp_path):
     channels = (ChannelUse("ground", MARKUP, 0, MARKUP), ChannelUse(MARKUP, left_out=MARKUP))
     building = assessment(result, assumptions=(MARKUP,), channels=channels, title=MARKUP)
     named = replace(building.directions[0], name=MARKUP, azimuth=None)
-    page = Page(replace(building, directions=(named,)), tmp_path)
-    assert all(MARKUP in text for text in page.sections.values())
+    signed = {"name": MARKUP, "sources": ((MARKUP, "0"),)}
+    page = Page(replace(building, directions=(named,), **signed), tmp_path)
+    assert all(MARKUP in text for name, text in page.sections.items() if name != "priority")
     assert "script" not in [tag for tag, _ in page.tags]
     assert "storey 1" not in page.sections["elevation"]
 

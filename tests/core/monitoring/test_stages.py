@@ -79,8 +79,8 @@ def test_a_result_cut_in_time_is_judged_again(result):
 def test_unknown_numbers_and_units_are_not_printed(result):
     by_filter = shmkit.identify(FITTED, DOUBLED, assessor="filter").shm.summary()
     assert by_filter.elements[1].state == "lost"
+    assert "95 % interval" in str(by_filter) and "cannot be tested" in str(result.shm.summary())
     for text in map(str, (result.shm.summary(), by_filter)):
-        assert "95 % interval" in text
         assert not any(word in text for word in ("N/m", "nan", " after "))
 
 

@@ -63,7 +63,7 @@ def test_a_clock_that_drifts_and_is_right_in_mid_record_is_named():
 def test_a_motion_that_runs_away_while_no_floor_has_readings_is_forgotten(motion):
     class Push(Adaptation):
         def review(self, step, ukf, memory):
-            if step.sample.time < 2 or memory.setdefault("done", False):
+            if not 2 <= step.sample.time < 2.2 or memory.setdefault("done", False):
                 return Review()
             memory["done"], after = True, step.after.widened([0], np.array([1e12]))
             return Review(belief=after._replace(mean=np.append(motion, after.mean[1:])))
